@@ -1,0 +1,34 @@
+"""Gymnasium environments for Age of Information scheduling in an OFDMA uplink.
+
+Importing the package registers ``aoi_gym/Blind-v0``, ``aoi_gym/AckRssi-v0`` and
+``aoi_gym/FullCsi-v0``.
+"""
+
+import gymnasium
+
+from aoi_gym.channels import Channel
+from aoi_gym.errors import InputError
+from aoi_gym.levels import LEVELS, env_id
+from aoi_gym.link import packet_error_rate
+from aoi_gym.scenario import Scenario
+from aoi_gym.scenario_file import load_scenario, save_scenario
+
+__version__ = "0.1.0"
+__all__ = [
+    "LEVELS",
+    "Channel",
+    "InputError",
+    "Scenario",
+    "env_id",
+    "load_scenario",
+    "packet_error_rate",
+    "save_scenario",
+]
+
+for _level in LEVELS:
+    gymnasium.register(
+        env_id(_level),
+        entry_point="aoi_gym.env:AoiEnv",
+        vector_entry_point="aoi_gym.vector_env:AoiVectorEnv",
+        kwargs={"level": _level},
+    )

@@ -1,0 +1,18 @@
+"""What the readers of traces hand over, and the limits that they share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+MAX_BYTES = 2**31  # of a file, and of the arrays in it once unpacked
+MAX_DB = 200.0
+SNR_ADVICE = f"use SNRs in dB up to {MAX_DB:g}, or -inf for zero gain"
+
+
+class Samples(NamedTuple):
+    """One row for each UE and time, ordered by UE and then by time."""
+
+    ue: np.ndarray  # (samples,), counted from 0
+    time: np.ndarray  # (samples,), in ms if `timed`
+    snr_db: np.ndarray  # (samples, bands), float32
+    timed: bool

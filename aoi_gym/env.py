@@ -1,0 +1,97 @@
+"""The Gymnasium environment: a batch of one."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from aoi_gym import spaces
+from aoi_gym.render import RENDER_METADATA, make_viewer
+from aoi_gym.rewards import Reward, RewardSpec
+from aoi_gym.scenario_file import ScenarioLike, load_scenario
+from aoi_gym.seeds import next_episode_seed
+from aoi_gym.simulator.simulator import Simulator
+
+
+class AoiEnv(gymnasium.Env):
+    """Schedule an OFDMA uplink so that the base station's view of its UEs stays fresh.
+
+    In each slot the agent gives every sub-carrier to one UE or to none. A granted UE's packet
+    arrives with a probability that grows with the number and quality of its sub-carriers. The
+    UE's age then falls to the packet's age plus one slot; all other ages grow by one slot.
+
+    ## Actions
+    - ``"priority"``: ``Box(-1, 1, (2 * num_ues,))``, priorities and then blocklength margins.
+    - ``"allocation"``: ``MultiDiscrete``, the owner of each sub-carrier; ``num_ues`` means idle.
+    - ``"select"``: ``Discrete(num_ues)``; that UE gets every sub-carrier.
+
+    ## Observations
+    ``"dict"`` has physical units: ``since_grant`` and ``avg_per`` at every level; ``aoi``, ``ack``
+    and ``rssi_db`` from ``ack-rssi`` on; and ``snr_db``, shape (UEs, bands), at ``full-csi``.
+    ``"vector"`` is the same knowledge, scaled, in a flat Box that reshapes to a row per UE.
+
+    ## Reward
+    ``"mean"`` is minus the mean age over a constant of the scenario. The others are ``"peak"``,
+    ``"log"``, ``"deadline"``, and a function from the UEs' ages to a number.
+
+    ## Start and end
+    All ages start at 1. An episode is truncated after ``episode_slots`` and never terminates.
+    ``info["mean_aoi"]`` is the slot's mean age in slots.
+
+    ## Arguments
+    ``scenario`` is a name, a TOML path or a `Scenario`, and further keywords replace its fields.
+    The env id sets ``level``. docs/environment.md has the details.
+    """
+
+    metadata = RENDER_METADATA
+
+    def __init__(
+        self,
+        *,
+        level: str,
+        scenario: ScenarioLike = "small",
+        observation: str = "vector",
+        action: str = "priority",
+        reward: RewardSpec = "mean",
+        render_mode: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        self.scenario = load_scenario(scenario, **overrides)
+        self.level = level
+        self.render_mode = render_mode
+        self._simulator = Simulator(self.scenario, level, 1, observation, action)
+        self._reward = Reward(reward, self.scenario)
+        self._viewer = make_viewer(self.scenario, render_mode)
+        self.observation_space = spaces.observation_space(self.scenario, level, observation)
+        self.action_space = spaces.action_space(self.scenario, action)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Start the episode of `seed`, or without one an episode drawn from ``np_random``."""
+        super().reset(seed=seed)
+        simulator = self._simulator
+        simulator.reset([next_episode_seed(self.np_random) if seed is None else seed])
+        if self._viewer is not None:
+            self._viewer.record(simulator.state, 0)
+        return simulator.observe_one(0), simulator.info_one(0)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Play one slot. An invalid action raises `InputError` and leaves the episode as it was."""
+        simulator = self._simulator
+        simulator.step_single(action)
+        state, info = simulator.state, simulator.info_one(0)
+        reward = float(self._reward(state.outcome.aoi[0], info["mean_aoi"]))
+        if self._viewer is not None:
+            self._viewer.record(state, 0)
+        truncated = state.slot.item(0) >= self.scenario.episode_slots
+        return simulator.observe_one(0), reward, False, truncated, info
+
+    def render(self) -> np.ndarray | str | None:  # type: ignore[override]
+        """The recent allocations, the ages and their running mean, as `render_mode` asks."""
+        return None if self._viewer is None else self._viewer.render()
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._viewer is not None:
+            self._viewer.close()

@@ -1,0 +1,70 @@
+"""The error that bad input raises, and the checks that word it."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line: the field, the value, and what would work."""
+
+
+def shown(value: object) -> str:
+    """A user's value for a message: quoted, on one line, and short."""
+    text = repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def unknown(what: str, value: object, choices: Iterable[str]) -> InputError:
+    """The error for a name outside `choices`, with the nearest one suggested."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(str(value).lower(), choices, n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    return InputError(f"unknown {what} {shown(value)}: {hint}Choose from {', '.join(choices)}")
+
+
+def check_choice(field: str, value: object, choices: Iterable[str]) -> str:
+    """`value`, which must be one of `choices`."""
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise unknown(field, value, choices)
+    return value
+
+
+def _as_float(value: object) -> float:
+    """NaN for what is no number, so that every range check refuses it."""
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.nan
+
+
+def check_count(field: str, value: object, low: int = 1, high: int = 10**9) -> int:
+    """`value` as a whole number in [low, high]."""
+    number = _as_float(value)
+    if not (number.is_integer() and low <= number <= high):
+        raise InputError(f"{field}={shown(value)}: use a whole number from {low:,} to {high:,}")
+    return int(value) if isinstance(value, int | np.integer) else int(number)
+
+
+def check_number(
+    field: str, value: object, low: float, high: float, *, above: bool = False
+) -> float:
+    """`value` as a float in [low, high], or in (low, high] with `above`."""
+    number = _as_float(value)
+    if not low <= number <= high or (above and number == low):
+        span = f"above {low:g}, up to {high:g}" if above else f"from {low:g} to {high:g}"
+        raise InputError(f"{field}={shown(value)}: use a number {span}")
+    return number
+
+
+def check_flag(field: str, value: object) -> bool:
+    """`value`, which must be true or false."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{field}={shown(value)}: use true or false")
+    return bool(value)

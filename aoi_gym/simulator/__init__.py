@@ -1,0 +1,1 @@
+"""The one simulator: a batch of networks in arrays, stepped by compiled kernels."""

@@ -1,0 +1,105 @@
+"""Shadowing and fading, slot by slot, and what each level learns of them."""
+
+import math
+
+from aoi_gym.jit import inline
+from aoi_gym.simulator.observe import note_channel
+from aoi_gym.simulator.radio import capacity_of, dispersion_of, to_db, to_linear
+from aoi_gym.simulator.state import BLIND, FED, FULL_CSI, RAYLEIGH, State
+from aoi_gym.streams import (
+    CSI_ERROR,
+    FADE,
+    FADE_TIME,
+    SHADOW,
+    SHADOW_TIME,
+    geometric,
+    normal_pair,
+    open_stream,
+    uniform,
+)
+
+_NEVER = 2**62
+
+
+@inline
+def advance_channel(state: State, net: int) -> None:
+    """Move a network's channel to its current slot."""
+    radio, slot = state.radio, state.slot[net]
+    next_change = radio.next_change[net]
+    fed = state.rules.fading == FED
+    for ue in range(len(next_change)):
+        if next_change[ue] == slot or fed:
+            _redraw(state, net, ue)
+            if state.public.level != BLIND and radio.stale[net, ue]:
+                work_out_channel(state, net, ue)
+                _measure(state, net, ue)
+
+
+@inline
+def _redraw(state: State, net: int, ue: int) -> None:
+    rules, radio, key, slot = state.rules, state.radio, state.key[net], state.slot[net]
+    if radio.next_shadow[net, ue] == slot:
+        shadow_db = rules.shadowing_db * normal_pair(open_stream(key, SHADOW, slot), ue)[0]
+        radio.mean_snr[net, ue] = to_linear(rules.snr_db[ue] + shadow_db)
+        radio.next_shadow[net, ue] = _NEVER
+        if rules.shadow_chance > 0:
+            wait = geometric(open_stream(key, SHADOW_TIME, slot), ue, rules.shadow_chance)
+            radio.next_shadow[net, ue] = slot + wait
+        radio.stale[net, ue] = True
+    faded = radio.next_fade[net, ue] == slot
+    if faded:
+        radio.next_fade[net, ue] = _NEVER
+        if rules.fading == RAYLEIGH:
+            wait = geometric(open_stream(key, FADE_TIME, slot), ue, rules.fade_chance)
+            radio.next_fade[net, ue] = slot + wait
+    if rules.fading == FED:
+        for band in range(len(radio.snr)):
+            faded |= radio.gain[net, ue, band] != radio.next_gain[net, ue, band]
+            radio.gain[net, ue, band] = radio.next_gain[net, ue, band]
+    if faded:
+        radio.fade_slot[net, ue] = slot
+        radio.stale[net, ue] = True
+    radio.next_change[net, ue] = min(radio.next_fade[net, ue], radio.next_shadow[net, ue])
+
+
+@inline
+def work_out_channel(state: State, net: int, ue: int) -> None:
+    """Fill in a stale UE's capacities and dispersions, and leave its SNRs in `radio.snr`."""
+    radio = state.radio
+    snr, mean = radio.snr, radio.mean_snr[net, ue]
+    bands = len(snr)
+    if state.rules.fading == RAYLEIGH:
+        stream = open_stream(state.key[net], FADE, radio.fade_slot[net, ue])
+        for band in range(bands):
+            snr[band] = -mean * math.log(uniform(stream, ue * bands + band))
+    elif state.rules.fading == FED:
+        for band in range(bands):
+            snr[band] = mean * radio.gain[net, ue, band]
+    else:
+        snr[0] = mean
+    for band in range(bands):
+        radio.capacity[net, ue, band] = capacity_of(snr[band])
+        radio.dispersion[net, ue, band] = dispersion_of(snr[band])
+    radio.stale[net, ue] = False
+
+
+@inline
+def _measure(state: State, net: int, ue: int) -> None:
+    """The only way from the true channel to what is known: RSSI, and at full CSI the estimate."""
+    public, radio, known = state.public, state.radio, state.known
+    snr, start, rho = radio.snr, public.band_start, public.csi_correlation
+    bands, total = len(snr), 0.0
+    for band in range(bands):
+        total += snr[band] * (start[band + 1] - start[band])
+    known.rssi_db[net, ue] = to_db(total / start[bands])
+    if public.level == FULL_CSI:
+        stream = open_stream(state.key[net], CSI_ERROR, radio.fade_slot[net, ue])
+        error = math.sqrt(radio.mean_snr[net, ue] * (1 - rho * rho) / 2)
+        for band in range(bands):
+            estimate = snr[band]
+            if rho < 1:
+                # The error is circular, so the true gain's phase can be taken as zero.
+                real, imaginary = normal_pair(stream, ue * bands + band)
+                estimate = (rho * math.sqrt(estimate) + error * real) ** 2 + (error * imaginary) ** 2
+            known.snr_db[net, ue, band] = to_db(estimate)
+    note_channel(public, known, state.plan.free, net, ue)

@@ -1,0 +1,47 @@
+"""The observation and action spaces."""
+
+import numpy as np
+from gymnasium import spaces
+
+from aoi_gym.scenario import Scenario
+from aoi_gym.simulator.radio import DB_LIMIT
+from aoi_gym.simulator.state import AGE, FEATURE_LIMIT, FIRST_BAND
+
+OBSERVATIONS = ("vector", "dict")
+ACTIONS = ("priority", "allocation", "select")
+KEYS = {
+    "blind": ("since_grant", "avg_per"),
+    "ack-rssi": ("since_grant", "avg_per", "aoi", "ack", "rssi_db"),
+    "full-csi": ("since_grant", "avg_per", "aoi", "ack", "rssi_db", "snr_db"),
+}
+
+
+def row_length(scenario: Scenario, level: str) -> int:
+    """The numbers per UE in the vector observation."""
+    return {"blind": AGE, "ack-rssi": FIRST_BAND, "full-csi": FIRST_BAND + scenario.num_bands}[level]
+
+
+def observation_space(scenario: Scenario, level: str, form: str) -> spaces.Space:
+    """The space of one network's observation."""
+    ues = scenario.num_ues
+    if form == "vector":
+        shape = (ues * row_length(scenario, level),)
+        return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, shape, np.float32)
+    makers = {
+        "since_grant": lambda: spaces.Box(1, 2**31, (ues,), np.int64),
+        "avg_per": lambda: spaces.Box(0, 1, (1,), np.float32),
+        "aoi": lambda: spaces.Box(1, 2**31, (ues,), np.int64),
+        "ack": lambda: spaces.MultiBinary(ues),
+        "rssi_db": lambda: spaces.Box(-DB_LIMIT, DB_LIMIT, (ues,), np.float32),
+        "snr_db": lambda: spaces.Box(-DB_LIMIT, DB_LIMIT, (ues, scenario.num_bands), np.float32),
+    }
+    return spaces.Dict({key: makers[key]() for key in KEYS[level]})
+
+
+def action_space(scenario: Scenario, form: str) -> spaces.Space:
+    """The space of one network's action."""
+    if form == "priority":
+        return spaces.Box(-1, 1, (2 * scenario.num_ues,), np.float32)
+    if form == "allocation":
+        return spaces.MultiDiscrete([scenario.num_ues + 1] * scenario.num_subcarriers)
+    return spaces.Discrete(scenario.num_ues)
