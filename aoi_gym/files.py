@@ -1,6 +1,8 @@
 """Stored files: atomic writes, format versions, and JSON."""
 
 import contextlib
+import hashlib
+import importlib.metadata
 import json
 import os
 import secrets
@@ -58,3 +60,31 @@ def check_format(version: object, newest: int) -> None:
         raise InputError(f"format={shown(version)}: a file of aoi-gym has format={newest}")
     if version > newest:
         raise InputError(f"format={version} is newer than this release's {newest}: upgrade aoi-gym")
+
+
+def file_digest(path: str | Path) -> str:
+    """A short hash of a file's content."""
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def json_digest(content: Any) -> str:
+    """A short hash of JSON values."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:8]
+
+
+def versions(*more: str) -> dict[str, str]:
+    """The installed versions of what stored numbers depend on."""
+    names = ("aoi-gym", "gymnasium", "numba", "numpy", "scipy", *more)
+    return {name: importlib.metadata.version(name) for name in names}
+
+
+def first_difference(stored: Any, wanted: Any, name: str = "") -> str | None:
+    """Words for the first place where two nests of JSON values differ, if there is one."""
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        places = (
+            first_difference(stored.get(key), wanted.get(key), f"{name} {key}".strip())
+            for key in wanted | stored
+        )
+        return next(filter(None, places), None)
+    return None if stored == wanted else f"{name} was {shown(stored)} and is now {shown(wanted)}"

@@ -1,7 +1,10 @@
 """The built-in scenarios, and scenarios in TOML files."""
 
+import itertools
 import json
+import math
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +14,7 @@ from aoi_gym.scenario import FIELDS, Scenario
 from aoi_gym.text import legacy_readings, read_toml
 
 FORMAT = 1
+MAX_GRID = 10_000
 
 _PAPER = {
     "num_ues": 1000,
@@ -54,6 +58,20 @@ def load_scenario(name_or_path: ScenarioLike = "small", **overrides: Any) -> Sce
     else:
         fields = _read(Path(name_or_path).expanduser())
     return Scenario(**_merge(fields, overrides))
+
+
+def scenario_grid(
+    base: Scenario, vary: Mapping[str, Sequence[Any]]
+) -> list[tuple[dict[str, Any], Scenario]]:
+    """Each combination of the fields' values, with its scenario."""
+    for field, values in vary.items():
+        if isinstance(values, str) or not isinstance(values, Sequence) or not values:
+            raise InputError(f"vary {field}={shown(values)}: give a list of one or more values")
+    size = math.prod(len(values) for values in vary.values())
+    if size > MAX_GRID:
+        raise InputError(f"the grid has {size:,} points: use at most {MAX_GRID:,}")
+    points = [dict(zip(vary, row, strict=True)) for row in itertools.product(*vary.values())]
+    return [(point, load_scenario(base, **point)) for point in points]
 
 
 def save_scenario(

@@ -15,9 +15,7 @@ class TraceChannel:
         # A trace without times counts them in samples.
         sample_ms = 1.0 if self._trace.timed else scenario.trace_step_ms or scenario.slot_ms
         self._per_slot = scenario.slot_ms / sample_ms
-        # With more bands than sub-carriers, each sub-carrier takes the band at its centre.
-        centres = (np.arange(scenario.num_bands) + 0.5) / scenario.num_bands
-        self._bands = (centres * self._trace.num_bands).astype(int)
+        self._bands = self._trace.bands_on(scenario.num_bands)
 
     def reset(self, rng: np.random.Generator) -> None:
         """Choose where the episode starts."""

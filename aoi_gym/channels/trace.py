@@ -57,6 +57,10 @@ class Trace:
         mean = np.add.reduceat(means * self.hold, first) / self.duration
         self.mean_snr_db = np.clip(10 * np.log10(np.maximum(mean, 1e-300)), -MAX_DB, MAX_DB)
 
+    def bands_on(self, count: int) -> np.ndarray:
+        """The file's band at the centre of each of `count` equal parts of the spectrum."""
+        return ((np.arange(count) + 0.5) / count * self.num_bands).astype(int)
+
     def rows_at(self, time: float) -> np.ndarray:
         """The row of `snr_db` that holds for each UE at a time."""
         rows = np.searchsorted(self._keys, self._stretch + time % self.duration, side="right") - 1

@@ -1,0 +1,71 @@
+"""The command ``aoi-gym``. Sub-commands load only when they run, so ``--help`` is quick."""
+
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError
+
+from aoi_gym import __version__
+from aoi_gym.errors import InputError, unknown
+from aoi_gym.extras import require_extra
+from aoi_gym.text import printable
+
+_COMMANDS = {
+    "compare": ("aoi_baselines.commands.compare:compare", "Run policies on the same episodes."),
+    "sweep": ("aoi_baselines.commands.sweep:sweep", "Compare policies over a grid of scenarios."),
+    "train": ("aoi_agents.command:train", "Train a Stable-Baselines3 agent."),
+    "paper": ("aoi_baselines.commands.paper:paper", "Redo the paper's experiments and claims."),
+    "size": ("aoi_baselines.commands.size:size", "Work out the cluster size, PER and AoI."),
+    "watch": ("aoi_baselines.commands.watch:watch", "Write a GIF of policies side by side."),
+    "list": ("aoi_baselines.commands.listing:list_all", "Show the scenarios and policies."),
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    app = App(
+        name="aoi-gym",
+        help="A benchmark for Age of Information scheduling in OFDMA uplinks.",
+        version=__version__,
+        help_format="plaintext",
+    )
+    for order, (name, (target, summary)) in enumerate(_COMMANDS.items()):
+        app.command(target, name=name, help=summary, sort_key=order)
+    _prepare_process()
+    try:
+        if arguments and not arguments[0].startswith("-") and arguments[0] not in _COMMANDS:
+            raise unknown("command", arguments[0], _COMMANDS)
+        if arguments[:1] == ["train"]:
+            require_extra("agents", "train")
+        command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
+        command(*bound.args, **bound.kwargs)
+    except (InputError, CycloptsError, OSError, MemoryError) as error:
+        message = str(error).replace("\n", " ") or "out of memory: use a smaller scenario"
+        print(f"error: {printable(message)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        return 130
+    return 0
+
+
+class _Notices(logging.Handler):
+    """Prints on whatever stderr is now, so that a progress bar can make room."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr, flush=True)
+
+
+def _prepare_process() -> None:
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # for a user's module:Class
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    logger = logging.getLogger("aoi_gym")
+    if not logger.handlers:
+        logger.addHandler(_Notices())
+        logger.setLevel(logging.INFO)

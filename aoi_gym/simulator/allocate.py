@@ -5,7 +5,7 @@ import numpy as np
 from aoi_gym.levels import LEVELS
 from aoi_gym.scenario import Scenario
 from aoi_gym.simulator import state as s
-from aoi_gym.simulator.placement import make_comb
+from aoi_gym.simulator.placement import band_starts, make_comb
 from aoi_gym.simulator.radio import make_code
 from aoi_gym.simulator.scales import age_scale, mean_nominal
 from aoi_gym.spaces import ACTIONS, row_length
@@ -111,7 +111,7 @@ def _public(scenario: Scenario, level: str, observation: str, action: str) -> s.
         csi_correlation=scenario.csi_correlation,
         age_scale=scale,
         mean_nominal=mean_nominal(scenario),
-        band_start=np.concatenate([[0], np.cumsum(scenario.band_sizes)]),
+        band_start=band_starts(scenario.band_sizes),
         comb=make_comb(scenario.band_sizes),
         age_features=np.clip(np.log(ages / scale) / 2, -s.FEATURE_LIMIT, s.FEATURE_LIMIT).astype(
             np.float32

@@ -1,9 +1,14 @@
-"""Turning blocklengths into sub-carriers without knowing which bands are good."""
+"""Turning blocklengths into sub-carriers."""
 
 import numpy as np
 
 from aoi_gym.jit import inline
 from aoi_gym.streams import below
+
+
+def band_starts(band_sizes: np.ndarray) -> np.ndarray:
+    """The first sub-carrier of each band, and M at the end."""
+    return np.concatenate([[0], np.cumsum(band_sizes)])
 
 
 def make_comb(band_sizes: np.ndarray) -> np.ndarray:
@@ -13,7 +18,7 @@ def make_comb(band_sizes: np.ndarray) -> np.ndarray:
     one cycle is spread out too.
     """
     band = np.repeat(np.arange(len(band_sizes)), band_sizes)
-    rank = np.arange(len(band)) - (np.cumsum(band_sizes) - band_sizes)[band]
+    rank = np.arange(len(band)) - band_starts(band_sizes)[band]
     return np.lexsort((band * (5**0.5 - 1) / 2 % 1, (rank + 0.5) / band_sizes[band]))
 
 
@@ -42,3 +47,14 @@ def place_at_random(
             owner[place] = owner[other]
             owner[other] = ue
         filled += sizes[grant]
+
+
+@inline
+def place_by_band(ues: np.ndarray, owner: np.ndarray, start: np.ndarray, held: np.ndarray) -> None:
+    """Write an allocation from each UE's count of sub-carriers in each band."""
+    for band in range(len(start) - 1):
+        carrier = start[band]
+        for row in range(len(ues)):
+            for _ in range(held[row, band]):
+                owner[carrier] = ues[row]
+                carrier += 1

@@ -1,0 +1,162 @@
+"""Networks that share their weights over UEs, so that they fit a network of any size."""
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+from torch import nn
+
+from aoi_gym import InputError
+from aoi_gym.simulator.state import AGE, FIRST_BAND
+
+
+def row_layout(observation_space: spaces.Space, action_space: spaces.Space) -> tuple[int, int]:
+    """The number of UEs, and of features per UE."""
+    ues = 0
+    if isinstance(action_space, spaces.Discrete):
+        ues = int(action_space.n)
+    elif isinstance(action_space, spaces.Box):
+        ues = action_space.shape[0] // 2
+    if ues and isinstance(observation_space, spaces.Box):
+        length, rest = divmod(observation_space.shape[0], ues)
+        if rest == 0 and (length == AGE or length >= FIRST_BAND):
+            return ues, length
+    raise InputError(
+        "the shared network does not fit these spaces: "
+        "use observation='vector', with action='priority' or 'select'"
+    )
+
+
+class UeNetwork(nn.Module):
+    """Maps each UE's row, and the mean embedding of all UEs, to that UE's outputs.
+
+    A UE's bands enter as their mean and their best, so their number does not matter either.
+    """
+
+    def __init__(self, row_length: int, width: int, outputs: int) -> None:
+        super().__init__()
+        self.row_length = row_length
+        features = FIRST_BAND + 2 if row_length > FIRST_BAND else row_length
+        self.embed = nn.Linear(features, width)
+        self.own = nn.Linear(width, width)
+        self.context = nn.Linear(width, width, bias=False)
+        self.head = nn.Linear(width, outputs)
+        self.direct = nn.Linear(features, outputs, bias=False)
+
+    def forward(self, obs: torch.Tensor) -> torch.Tensor:
+        """From (batch, UEs × row) to (batch, UEs, outputs)."""
+        rows = obs.reshape(len(obs), -1, self.row_length)
+        if self.row_length > FIRST_BAND:
+            bands = rows[..., FIRST_BAND:]
+            pooled = bands.mean(dim=-1, keepdim=True), bands.amax(dim=-1, keepdim=True)
+            rows = torch.cat([rows[..., :FIRST_BAND], *pooled], dim=-1)
+        embedded = self.embed(rows).relu_()
+        context = self.context(embedded.mean(dim=1, keepdim=True))
+        return self.head(self.own(embedded).add_(context).relu_()) + self.direct(rows)
+
+
+class Actor(nn.Module):
+    """The mean ``priority`` action, or the logits of ``select``. It starts at all zeros."""
+
+    def __init__(self, row_length: int, width: int, selects: bool) -> None:
+        super().__init__()
+        self.selects = selects
+        self.ues = UeNetwork(row_length, width, 1 if selects else 2)
+        for weights in (self.ues.head.weight, self.ues.head.bias, self.ues.direct.weight):
+            nn.init.zeros_(weights)
+
+    def forward(self, obs: torch.Tensor) -> torch.Tensor:
+        """Shape (batch, 2 × UEs), or (batch, UEs) for ``select``."""
+        outputs = self.ues(obs)
+        if self.selects:
+            return outputs[..., 0]
+        # Only the order of priorities counts. Softsign keeps it where clipping would make ties.
+        scores = outputs[..., 0] - outputs[..., 0].mean(dim=1, keepdim=True)
+        return torch.cat([nn.functional.softsign(2 * scores), outputs[..., 1]], dim=1)
+
+
+class _ActorAndCritic(nn.Module):
+    """Has the interface of SB3's MlpExtractor, and gives the final outputs as its latents."""
+
+    def __init__(self, row_length: int, width: int, selects: bool) -> None:
+        super().__init__()
+        self.actor = Actor(row_length, width, selects)
+        self.critic = UeNetwork(row_length, width, 4)
+        self.value = nn.Sequential(nn.Linear(4, width), nn.SiLU(), nn.Linear(width, 1))
+
+    def forward(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        return self.forward_actor(obs), self.forward_critic(obs)
+
+    def forward_actor(self, obs: torch.Tensor) -> torch.Tensor:
+        return self.actor(obs)
+
+    def forward_critic(self, obs: torch.Tensor) -> torch.Tensor:
+        pooled = self.critic(obs).mean(dim=1)
+        return 4 * (self.value(pooled) + pooled[:, :1])
+
+
+class SharedUePolicy(ActorCriticPolicy):
+    """For PPO and A2C: ``PPO(SharedUePolicy, env, policy_kwargs={"width": 32})``.
+
+    Its weights do not depend on the number of UEs, sub-carriers or bands.
+    """
+
+    def __init__(self, *args: Any, width: int = 32, log_std_init: float = -1.5, **kwargs: Any) -> None:
+        self.width = width
+        super().__init__(*args, **kwargs | {"log_std_init": log_std_init})
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        if self.use_sde:
+            raise InputError("use_sde=True does not work with the shared network: turn it off")
+        self._num_ues, row_length = row_layout(self.observation_space, self.action_space)
+        self._selects = isinstance(self.action_space, spaces.Discrete)
+        self.mlp_extractor = _ActorAndCritic(row_length, self.width, self._selects)  # type: ignore[assignment]
+        self.value_net = nn.Identity()  # type: ignore[assignment]
+        if not self._selects:
+            self.log_std = nn.Parameter(torch.full((2,), float(self.log_std_init)))
+        settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **settings)
+
+    def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Distribution:
+        if self._selects:
+            return self.action_dist.proba_distribution(latent_pi)
+        return self.action_dist.proba_distribution(
+            latent_pi, self.log_std.repeat_interleave(self._num_ues)
+        )
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"width": self.width}
+
+
+class _QValues(nn.Module):
+    """Dueling form: a value pooled over the UEs, plus each UE's advantage."""
+
+    def __init__(self, row_length: int, width: int) -> None:
+        super().__init__()
+        self.ues = UeNetwork(row_length, width, 2)
+
+    def forward(self, obs: torch.Tensor) -> torch.Tensor:
+        advantage, value = self.ues(obs).unbind(dim=-1)
+        return advantage + (10 * value - advantage).mean(dim=1, keepdim=True)
+
+
+class SharedUeDqnPolicy(DQNPolicy):
+    """`SharedUePolicy`'s counterpart for DQN on ``action="select"``."""
+
+    def __init__(self, *args: Any, width: int = 32, **kwargs: Any) -> None:
+        self.width = width
+        super().__init__(*args, **kwargs)
+
+    def make_q_net(self) -> QNetwork:
+        """SB3's Q-network with the shared one inside."""
+        network = super().make_q_net()
+        row_length = row_layout(self.observation_space, self.action_space)[1]
+        network.q_net = nn.Sequential(_QValues(row_length, self.width)).to(self.device)
+        return network
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"width": self.width}

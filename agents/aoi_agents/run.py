@@ -1,0 +1,163 @@
+"""One training seed: learning, validation, checkpoints, and going on from the latest."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+
+from aoi_agents.agent import Agent
+from aoi_agents.board import BASELINES, METRICS, Board
+from aoi_agents.folder import MANIFEST, Checkpoint, load_weights, read_checkpoint, write_checkpoint
+from aoi_agents.warm_start import imitate
+from aoi_baselines import lower_bound, make_policy
+from aoi_baselines.evaluation.episodes import batch_size, run_episodes
+from aoi_gym import Scenario
+from aoi_gym.files import write_json
+from aoi_gym.seeds import TRAINING_START, VALIDATION_START
+from aoi_gym.terminal import progress_bar
+
+
+def validate(policies: list[Any], scenarios: list[Scenario], episodes: int) -> dict[str, float]:
+    """Means on the validation seeds, with a policy and a share of the episodes per scenario."""
+    count, batches = -(-episodes // len(scenarios)), []
+    for place, (policy, scenario) in enumerate(zip(policies, scenarios, strict=True)):
+        seeds = range(VALIDATION_START + place * count, VALIDATION_START + (place + 1) * count)
+        size = batch_size(scenario)
+        batches += [run_episodes(policy, scenario, seeds[i : i + size]) for i in range(0, count, size)]
+    names = [name for name in (*METRICS, "late") if name in batches[0]]
+    return {name: float(np.mean([v for batch in batches for v in batch[name]])) for name in names}
+
+
+def references(level: str, scenarios: list[Scenario], episodes: int) -> dict[str, dict[str, float]]:
+    """The baselines' figures on the validation seeds, and the bound."""
+    found = {
+        name: validate([make_policy(name, one) for one in scenarios], scenarios, episodes)
+        for name in BASELINES[level]
+    }
+    bounds = [bound for one in scenarios if (bound := lower_bound(one, level)) is not None]
+    if len(bounds) == len(scenarios):
+        found["bound"] = {"mean_aoi": float(np.mean(bounds))}
+    return found
+
+
+class Run(BaseCallback):
+    """Trains a model, as its callback too."""
+
+    def __init__(
+        self, model: Any, folder: Path, manifest: dict[str, Any], scenarios: list[Scenario]
+    ) -> None:
+        super().__init__()
+        self.model = self._learner = model
+        self._folder, self._manifest, self._scenarios = folder, manifest, scenarios
+        self._settings = manifest["settings"]
+        self._recipe = self._settings["recipe"]
+        self._progress: dict[str, Any] = {"steps": 0, "seconds": 0.0, "history": []}
+        self._recent = np.zeros(4)  # sums since the last log: slots, mean age, grants, failures
+        self._advance: Callable[[int, str | None], None]
+
+    def restore(self) -> None:
+        """Go back to the latest checkpoint. A replay buffer is not kept, and fills anew."""
+        checkpoint = read_checkpoint(self._folder, "latest", self._manifest["run"])
+        load_weights(self._learner.policy, checkpoint, self._folder)
+        for name, tensor in self._loose_tensors().items():
+            tensor.data.copy_(checkpoint.tensors[name])
+        for name, optimizer in self._optimizers().items():
+            state: dict[int, dict[str, torch.Tensor]] = {}
+            for key, tensor in checkpoint.part(name).items():
+                index, _, field = key.partition(".")
+                state.setdefault(int(index), {})[field] = tensor
+            optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
+        self._progress = checkpoint.progress
+        self._learner.num_timesteps = self._progress["steps"]
+        if hasattr(self._learner, "learning_starts"):
+            self._learner.learning_starts += self._progress["steps"]
+
+    def learn(self, progress: bool) -> None:
+        """Train up to the recipe's steps."""
+        settings, done, total = self._settings, self._progress["steps"], self._recipe["steps"]
+        if done >= total:
+            write_json(self._folder / MANIFEST, self._manifest | {"progress": self._progress})
+            return
+        self._clock = time.perf_counter()
+        rng = np.random.default_rng([settings["seed"], done])
+        first_seed = int(rng.integers(TRAINING_START, TRAINING_START + 2**61))
+        with progress_bar(f"Seed {settings['seed']}", total, progress, done) as self._advance:
+            lines = references(settings["level"], self._scenarios, self._recipe["validation_episodes"])
+            shown = {key: settings[key] for key in ("level", "seed", "warm_start")}
+            self._board = Board(self._folder, lines, shown | self._recipe)
+            try:
+                if not self._progress["history"]:
+                    if settings["warm_start"]:
+                        teacher = make_policy(settings["warm_start"], self._scenarios[0])
+                        scenario, level = self._scenarios[0], settings["level"]
+                        imitate(self._learner.policy, teacher, scenario, level, first_seed + 2**32)
+                    self._checkpoint()
+                self._learner.set_logger(self._board.logger)
+                # SB3 has seeded the envs with the small number that is also an evaluation seed.
+                self._learner.get_env().seed(first_seed)
+                self._learner.learn(total - done, callback=self, reset_num_timesteps=False)
+                self._checkpoint()
+            finally:
+                self._board.close()
+
+    def _on_step(self) -> bool:
+        infos = self.locals["infos"]
+        self._recent += [len(infos), *(sum(i[k] for i in infos) for k in ("mean_aoi", "granted", "failed"))]
+        return True
+
+    def _on_rollout_start(self) -> None:
+        steps, period = self._learner.num_timesteps, self._recipe["steps"] / self._recipe["checkpoints"]
+        self._advance(steps, None)
+        if steps // period > self._progress["steps"] // period:
+            self._checkpoint()
+
+    def _on_rollout_end(self) -> None:
+        slots, ages, grants, failures = self._recent
+        if slots >= 2048:
+            for name, value in zip(METRICS, (ages / slots, failures / max(grants, 1), grants / slots), strict=True):
+                self.logger.record(f"rollout/{name}", value)
+            self.logger.dump(self._learner.num_timesteps)
+            self._recent[:] = 0
+
+    def _checkpoint(self) -> None:
+        level, recipe, steps = self._settings["level"], self._recipe, self._learner.num_timesteps
+        network = self._learner.policy
+        agents = [Agent(network, one, level, "vector", recipe["action"]) for one in self._scenarios]
+        figures = validate(agents, self._scenarios, recipe["validation_episodes"])
+        self._board.add(steps, figures)
+        now, history = time.perf_counter(), self._progress["history"]
+        history.append({"steps": steps, **figures})
+        self._progress |= {"steps": steps, "seconds": self._progress["seconds"] + now - self._clock}
+        self._clock = now
+
+        weights = {f"policy.{name}": tensor for name, tensor in network.state_dict().items()}
+        goal = "late" if recipe["reward"] == "deadline" else "mean_aoi"
+        if figures[goal] <= min(entry[goal] for entry in history):
+            self._progress["best"] = history[-1]
+            write_checkpoint(self._folder, "best", self._manifest["run"], Checkpoint(weights, {}))
+        moments = {
+            f"{name}.{index}.{field}": tensor
+            for name, optimizer in self._optimizers().items()
+            for index, fields in optimizer.state_dict()["state"].items()
+            for field, tensor in fields.items()
+        }
+        latest = Checkpoint(weights | moments | self._loose_tensors(), self._progress)
+        write_checkpoint(self._folder, "latest", self._manifest["run"], latest)
+        write_json(self._folder / MANIFEST, self._manifest | {"progress": self._progress})
+        self._advance(steps, f"Seed {self._settings['seed']}: AoI {figures['mean_aoi']:.2f}")
+
+    def _optimizers(self) -> dict[str, torch.optim.Optimizer]:
+        model = self._learner
+        owners = {"policy": model.policy} | {n: getattr(model, n, None) for n in ("actor", "critic")}
+        found = {name: getattr(owner, "optimizer", None) for name, owner in owners.items()}
+        found["entropy"] = getattr(model, "ent_coef_optimizer", None)
+        return {f"{name}_optimizer": one for name, one in found.items() if one is not None}
+
+    def _loose_tensors(self) -> dict[str, torch.Tensor]:
+        """SAC's learnt temperature, which is outside its policy."""
+        tensor = getattr(self._learner, "log_ent_coef", None)
+        return {} if tensor is None else {"log_ent_coef": tensor}

@@ -1,0 +1,134 @@
+"""`train`: checks a request, claims its folder, and runs each training seed."""
+
+import json
+import os
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.vec_env import VecMonitor
+
+from aoi_agents import board
+from aoi_agents.folder import CHECKPOINTS, FORMAT, MANIFEST, read_manifest, seed_folders
+from aoi_agents.recipe import load_recipe, make_model
+from aoi_agents.run import Run
+from aoi_agents.vec_env import AoiVecEnv
+from aoi_baselines import make_policy
+from aoi_gym import InputError, load_scenario
+from aoi_gym.errors import check_count
+from aoi_gym.files import first_difference, json_digest, versions, write_json
+from aoi_gym.scenario_file import ScenarioLike, scenario_grid
+
+
+def train(
+    level: str,
+    out: str | os.PathLike[str],
+    scenario: ScenarioLike = "small",
+    *,
+    algo: str | None = None,
+    recipe: str | os.PathLike[str] | None = None,
+    params: Mapping[str, Any] | None = None,
+    steps: int | None = None,
+    seed: int = 0,
+    seeds: int = 1,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    warm_start: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+    command: str | None = None,
+) -> Path:
+    """Train an agent, and return the folder `out`, which `evaluate` takes as a policy.
+
+    Args:
+        algo: ``ppo`` (the default), ``sac`` or ``dqn``.
+        recipe: A shipped recipe's name, or a TOML file of settings over the default recipe.
+        params: Single settings over the recipe.
+        steps: Env steps in all, over the recipe's.
+        seeds: How many agents to train, from `seed` on, into ``out/seed-S``.
+        vary: Scenario fields and their values; the envs are divided among all combinations.
+        warm_start: A baseline to imitate first. Results are labelled with it.
+        resume: Go on from the latest checkpoint in `out`. Only `steps` may differ.
+        overwrite: Replace the agent in `out`.
+        progress: Whether to show a progress bar.
+        command: The command line to record in agent.json.
+    """
+    out, base = Path(out), load_scenario(scenario)
+    chosen = load_recipe(level, algo, recipe, {**(params or {}), **({} if steps is None else {"steps": steps})})
+    scenarios = [one for _, one in scenario_grid(base, vary or {})]
+    seed = check_count("seed", seed, low=0)
+    numbers = range(seed, seed + check_count("seeds", seeds, high=1000))
+    if resume and overwrite:
+        raise InputError("resume and overwrite exclude each other: drop one")
+    if warm_start is not None:
+        if (chosen["algo"], chosen["action"]) != ("ppo", "priority"):
+            raise InputError(f"warm_start={warm_start!r} needs algo=ppo with action=priority")
+        make_policy(warm_start, scenarios[0])
+
+    def new_model(number: int) -> Any:
+        forms = {"action": chosen["action"], "reward": chosen["reward"]}
+        envs = AoiVecEnv(chosen["num_envs"], level=level, scenario=[*scenarios], **forms)
+        return make_model(chosen, VecMonitor(envs), number)
+
+    new_model(seed)  # whatever SB3 refuses is refused before the folder is touched
+    settings = {"level": level, "scenario": base.to_dict(), "vary": dict(vary or {})}
+    settings = json.loads(json.dumps(settings | {"recipe": chosen, "warm_start": warm_start}))
+    folders = {n: out / f"seed-{n}" if len(numbers) > 1 else out for n in numbers}
+    _claim(out, {path: settings | {"seed": n} for n, path in folders.items()}, resume, overwrite)
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(chosen["threads"])
+    try:
+        for number, folder in folders.items():
+            manifest = {
+                "format": FORMAT,
+                "run": json_digest([settings, number]),
+                "command": command,
+                "settings": settings | {"seed": number},
+                "trained_on": {
+                    field: getattr(scenarios[0], field)
+                    for field in ("num_ues", "num_subcarriers", "num_bands")
+                },
+                "versions": versions("stable-baselines3", "torch"),
+            }
+            resumed = (folder / "latest.npz").exists()
+            if resumed:
+                manifest["run"] = read_manifest(folder)["run"]
+            else:
+                write_json(folder / MANIFEST, manifest)
+            run = Run(new_model(number), folder, manifest, scenarios)
+            if resumed:
+                run.restore()
+            run.learn(progress)
+    finally:
+        torch.set_num_threads(threads)
+    return out
+
+
+def _claim(out: Path, wanted: dict[Path, dict[str, Any]], resume: bool, overwrite: bool) -> None:
+    """Make sure that training into `out` loses nothing that was not to be replaced."""
+    if out.exists() and not out.is_dir():
+        raise InputError(f"out={str(out)!r} is a file: give a folder")
+    agents = ([out] if (out / MANIFEST).exists() else []) + seed_folders(out)
+    ours = [MANIFEST, board.FOLDER, *(f"{name}.npz" for name in CHECKPOINTS)]
+    if overwrite:
+        for folder in {*agents, *wanted}:
+            shutil.rmtree(folder / board.FOLDER, ignore_errors=True)
+            for name in ours:
+                (folder / name).unlink(missing_ok=True)
+        return
+    if agents and not resume:
+        raise InputError(f"{out} holds an agent: add --resume or --overwrite, or use another --out")
+    for folder in {*wanted} - {*agents}:
+        for name in ours:
+            if (folder / name).exists():
+                raise InputError(f"{folder / name} is in the way: use another --out, or --overwrite")
+    for folder in agents:
+        if folder not in wanted:
+            raise InputError(f"cannot resume: {folder} was trained with another --seed or --seeds")
+        stored = read_manifest(folder)["settings"]
+        stored["recipe"]["steps"] = wanted[folder]["recipe"]["steps"]
+        if difference := first_difference(stored, wanted[folder]):
+            raise InputError(f"cannot resume {folder}: {difference}; repeat the first settings")

@@ -1,0 +1,81 @@
+"""From what a user passes as policies to named entrants of a comparison."""
+
+import inspect
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from aoi_baselines.policy import BatchedPolicy
+from aoi_baselines.registry import check_policy, make_policy
+from aoi_gym import InputError, Scenario
+from aoi_gym.errors import shown
+from aoi_gym.files import file_digest
+
+
+class Contender(NamedTuple):
+    """A policy, or one agent for each training seed of a method."""
+
+    name: str
+    members: list[Any]
+
+    @property
+    def level(self) -> str:
+        """Its level of knowledge."""
+        return self.members[0].level
+
+    def fingerprint(self) -> str:
+        """Changes with an agent's weights and with the file of a user's policy or stage."""
+        marks = [getattr(member, "fingerprint", "") for member in self.members]
+        stages = getattr(self.members[0], "stages", [])
+        own = [stage.function for stage in stages if hasattr(stage, "function")]
+        if not isinstance(self.members[0], BatchedPolicy):
+            own.append(type(self.members[0]))
+        files = [getattr(inspect.getmodule(code), "__file__", None) for code in own]
+        return "".join(marks + [file_digest(file) for file in files if file])
+
+
+def name_policies(policies: Any) -> dict[str, Any]:
+    """One policy, a list or a dict, as a dict by name."""
+    if isinstance(policies, Mapping):
+        named = {str(name): spec for name, spec in policies.items()}
+    else:
+        named = {}
+        for spec in policies if isinstance(policies, list | tuple) else [policies]:
+            if isinstance(spec, str | os.PathLike):
+                name = os.fspath(spec)
+                if name in named:
+                    raise InputError(f"policy {name!r} is listed twice: list it once")
+            else:
+                name = base = getattr(spec, "name", getattr(spec, "__name__", type(spec).__name__))
+                while name in named:
+                    name = f"{base}-{len(named) + 1}" if name == base else name + "'"
+            named[name] = spec
+    if not named:
+        raise InputError(f"policies={shown(policies)}: name at least one, such as 'round-robin'")
+    return named
+
+
+def make_contender(name: str, spec: Any, scenario: Scenario, allow_pickle: bool) -> Contender:
+    """`spec` is a policy, what `make_policy` takes, or a list of these, one per training seed."""
+    members = []
+    for one in spec if isinstance(spec, list | tuple) else [spec]:
+        made = one
+        if isinstance(one, type | str | os.PathLike) or not hasattr(one, "act"):
+            made = make_policy(one, scenario, allow_pickle=allow_pickle)
+        members += getattr(made, "members", [made])
+    for member in members:
+        check_policy(name, member)
+        if isinstance(member, BatchedPolicy):
+            _check_fits(name, member.scenario, scenario)
+    if len({member.level for member in members}) != 1:
+        raise InputError(f"policy {name!r}: give one or more training seeds, all at one level")
+    return Contender(name, members)
+
+
+def _check_fits(name: str, made_for: Scenario, scenario: Scenario) -> None:
+    for field in ("num_ues", "num_subcarriers", "num_bands"):
+        if getattr(made_for, field) != getattr(scenario, field):
+            raise InputError(
+                f"policy {name!r} was made for {field}={getattr(made_for, field)} but the scenario "
+                f"has {getattr(scenario, field)}: make it for this scenario"
+            )

@@ -1,0 +1,131 @@
+"""What a policy is, and the base of those that schedule a whole batch of networks at once."""
+
+import secrets
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from aoi_gym import InputError, Scenario, env_id
+from aoi_gym.errors import check_count
+from aoi_gym.spaces import observation_space
+from aoi_gym.streams import as_keys
+
+Observation = Mapping[str, np.ndarray]
+
+
+class Policy(Protocol):
+    """A scheduler of one network. A ``module:Class`` is made as ``Class(scenario, **params)``.
+
+    It gets ``"dict"`` observations and returns ``"allocation"`` actions, unless it has the
+    attributes ``observation`` or ``action`` to name another form.
+    """
+
+    level: str
+
+    def reset(self, seed: int) -> None:
+        """Start an episode. Take all its randomness from `seed`."""
+
+    def act(self, obs: Any) -> Any:
+        """The action for this slot."""
+
+
+class BatchedPolicy:
+    """A `Policy` that also takes a batch: one seed per network, and arrays with a batch axis."""
+
+    level = "blind"
+    observation = "dict"
+    action = "allocation"
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.keys = as_keys([])
+        self.slot = 0
+
+    def start(self, num_envs: int) -> None:
+        """Make the state of new episodes."""
+
+    def decide(self, obs: Any) -> np.ndarray:
+        """The actions of a batch. It may reuse the array, and must not keep `obs`."""
+        raise NotImplementedError
+
+    def reset(self, seed: int | Sequence[int] | np.ndarray | None = None) -> None:
+        """Start an episode, or one for each of several seeds."""
+        seeds = np.array(secrets.randbits(63) if seed is None else seed, dtype=object).ravel()
+        self.keys = as_keys(check_count("seed", each, low=0, high=2**64) for each in seeds)
+        self.slot = 0
+        self.start(len(self.keys))
+
+    def act_batch(self, obs: Any) -> np.ndarray:
+        """`act` without checks or copies, for a simulator's own arrays."""
+        actions = self.decide(obs)
+        self.slot += 1
+        return actions
+
+    def act(self, obs: Any) -> np.ndarray:
+        """The action for one network's observation, or the actions for a batch's."""
+        batch, size = self._as_batch(obs)
+        if (size or 1) != len(self.keys):
+            raise InputError(
+                f"the observation holds {size or 1} networks but the policy was reset for "
+                f"{len(self.keys)}: call reset first, with one seed per network"
+            )
+        actions = self.act_batch(batch).copy()
+        return actions if size else actions[0]
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, None]:
+        """Stable-Baselines3's interface. It resets itself when all the episodes start anew."""
+        size = self._as_batch(observation)[1] or 1
+        if size != len(self.keys) or (episode_start is not None and np.all(episode_start)):
+            first = int(self.keys.max()) + 1 if len(self.keys) else 0
+            self.reset(range(first, first + size))
+        return self.act(observation), None
+
+    def _as_batch(self, obs: Any) -> tuple[Any, int | None]:
+        """Read-only arrays as the kernels expect them, and the batch size if there is one."""
+        if "_space" not in vars(self):
+            self._space: Any = observation_space(self.scenario, self.level, self.observation)
+        if isinstance(obs, Mapping) != (self.observation == "dict"):
+            raise self._misfit("the observation has another form")
+        wanted = self._space.spaces if self.observation == "dict" else {"vector": self._space}
+        given = obs if self.observation == "dict" else {"vector": obs}
+        batch, leading = {}, set()
+        for key, space in wanted.items():
+            if key not in given:
+                raise self._misfit(f"the observation has no {key!r}")
+            array = np.array(given[key], dtype=space.dtype, order="C")
+            if space.shape not in (array.shape, array.shape[1:]) or np.isnan(array).any():
+                raise self._misfit(f"{key!r} has NaN, or shape {array.shape} for {space.shape}")
+            leading.add(array.shape[: -len(space.shape)])
+            batch[key] = array.reshape(-1, *space.shape)
+            batch[key].flags.writeable = False
+        if len(leading) > 1:
+            raise self._misfit("the observation's arrays differ in batch size")
+        return batch.get("vector", batch), next(iter(leading.pop()), None)
+
+    def _misfit(self, problem: str) -> InputError:
+        return InputError(
+            f"{problem}: this policy needs gym.make({env_id(self.level)!r}, "
+            f"observation={self.observation!r}, action={self.action!r}) on its own scenario"
+        )
+
+
+class ZeroAction(BatchedPolicy):
+    """The all-zero ``priority`` action: what the action decoder achieves with nothing learnt."""
+
+    observation = "vector"
+    action = "priority"
+
+    def __init__(self, scenario: Scenario, level: str) -> None:
+        super().__init__(scenario)
+        self.level = level
+
+    def decide(self, obs: np.ndarray) -> np.ndarray:
+        """Zeros."""
+        return np.zeros((len(obs), 2 * self.scenario.num_ues), dtype=np.float32)

@@ -1,0 +1,167 @@
+"""The policies by name, and `make_policy`."""
+
+import functools
+import importlib.util
+import inspect
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from aoi_baselines.bounds.exact import OptimalPolicy
+from aoi_baselines.policy import ZeroAction
+from aoi_baselines.schedulers.priced_csi import PricedCsi
+from aoi_baselines.schedulers.priced_rssi import PricedRssi
+from aoi_baselines.schedulers.three_stage import ThreeStage
+from aoi_gym import LEVELS, InputError, Scenario, load_scenario
+from aoi_gym.assignments import parse_assignments
+from aoi_gym.errors import check_choice, shown, unknown
+from aoi_gym.extras import require_extra
+from aoi_gym.plugins import import_object, is_import_string
+from aoi_gym.scenario_file import ScenarioLike
+
+
+class Entry(NamedTuple):
+    """A named policy. `make` takes the scenario and the policy's parameters."""
+
+    level: str
+    make: Callable[..., Any]
+    summary: str
+
+
+def _stages(level: str, summary: str, **stages: str) -> Entry:
+    return Entry(level, functools.partial(ThreeStage, **stages), summary)
+
+
+def _standard(selector: str, summary: str) -> Entry:
+    return _stages("ack-rssi", summary, sizer="fading", selector=selector)
+
+
+def _zero(level: str) -> Entry:
+    return Entry(level, lambda scenario: ZeroAction(scenario, level), "The all-zero priority action")
+
+
+def _from_agents(name: str) -> Any:
+    """Named by a string, since this package must work without torch and never imports upward."""
+    require_extra("agents", "A trained agent")
+    return import_object("agent", f"aoi_agents.loading:{name}")
+
+
+def _pretrained(level: str) -> Entry:
+    def make(scenario: Scenario) -> Any:
+        return _from_agents("load_pretrained")(level, scenario)
+
+    return Entry(level, make, "Pretrained PPO agent (extra: agents)")
+
+
+POLICIES = {
+    "random": _stages("blind", "Random cluster of Theorem 2's size: the floor", selector="random"),
+    "round-robin": _stages("blind", "Clustered round robin at Theorem 2's size"),
+    "urllc": _stages("blind", "Round robin at the size that keeps the PER at 1e-5", sizer="urllc"),
+    "unclustered": _stages("blind", "Round robin, one UE per slot", sizer="unclustered"),
+    "round-robin-adaptive": _stages(
+        "blind", "Round robin, resized from the reported PER", sizer="adaptive"
+    ),
+    "round-robin-fading": _stages(
+        "blind",
+        "Round robin, sized from the channel's statistics",
+        sizer="fading",
+        selector="weighted-round-robin",
+    ),
+    "aoi-index": _stages("ack-rssi", "The paper's index h(h+1)(1-ε)", selector="aoi-index"),
+    "max-age": _standard("max-age", "The oldest UEs"),
+    "max-weight": _standard("max-weight", "Kadota's Max-Weight"),
+    "whittle": _standard("whittle", "Kadota's Whittle index"),
+    "randomized": _standard("randomized", "Kadota's stationary randomized policy"),
+    "proportional-fair": _standard("proportional-fair", "Chance of delivery over recent rate"),
+    "priced-rssi": Entry("ack-rssi", PricedRssi, "UEs and blocklengths chosen together"),
+    "optimal": Entry("ack-rssi", OptimalPolicy, "Value iteration, for tiny static networks"),
+    "convex": _stages(
+        "full-csi", "The index, with unequal blocklengths", selector="aoi-index", assigner="convex"
+    ),
+    "recursive": _stages(
+        "full-csi",
+        "The index, with the recursive assignment",
+        selector="aoi-index",
+        assigner="recursive",
+    ),
+    "priced-csi": Entry("full-csi", PricedCsi, "UEs, blocklengths and bands chosen together"),
+    **{f"zero-{level}": _zero(level) for level in LEVELS},
+    **{f"ppo-{level}": _pretrained(level) for level in LEVELS},
+}
+
+
+def make_policy(
+    spec: Any, scenario: ScenarioLike = "small", *, allow_pickle: bool = False, **params: Any
+) -> Any:
+    """A `Policy` for a scenario.
+
+    Args:
+        spec: A name (``recursive``), a user's class or its ``module:Class``, or the path of an
+            agent's folder or of an SB3 zip. Text may end in ``:name=value,name=value``.
+            A Stable-Baselines3 model is wrapped.
+        allow_pickle: Whether to load an SB3 zip, which runs the code in it.
+        params: The policy's parameters, such as ``cluster_size``.
+    """
+    scenario = load_scenario(scenario)
+    if hasattr(spec, "policy") and hasattr(spec, "predict"):
+        return _from_agents("wrap_model")(spec, scenario, **params)
+    if isinstance(spec, type):
+        return _call(spec.__name__, spec, scenario, params)
+    if not isinstance(spec, str | os.PathLike):
+        raise InputError(f"policy={shown(spec)}: use a name, a path, a class or an SB3 model")
+    name, typed = split_spec(os.fspath(spec))
+    params = typed | params
+    if name in POLICIES:
+        policy = _call(name, POLICIES[name].make, scenario, params)
+        policy.name = os.fspath(spec)
+        return policy
+    if os.path.exists(name):
+        load = functools.partial(_from_agents("load_path"), Path(name), allow_pickle)
+        return _call(name, load, scenario, params)
+    if is_import_string(name):
+        base, _, rest = name.partition(":")
+        if base in POLICIES and importlib.util.find_spec(base) is None:
+            raise InputError(f"policy {name!r}: give {rest} a value, as in {name}=8")
+        return _call(name, import_object("policy", name), scenario, params)
+    if os.sep in name or name.lower().endswith(".zip"):
+        raise InputError(f"policy {name!r} does not exist: give the folder that train wrote")
+    raise unknown("policy", name, POLICIES)
+
+
+def split_spec(spec: str) -> tuple[str, dict[str, Any]]:
+    """A spec's name and parameters. They start at the last colon before the first ``=``."""
+    name, colon, _ = spec.partition("=")[0].rpartition(":")
+    if "=" not in spec or not colon or os.path.exists(spec):
+        return spec, {}
+    return name, parse_assignments(spec[len(name) + 1 :])
+
+
+def check_policy(name: str, policy: Any) -> None:
+    """Refuse an object that is no `Policy`."""
+    for attribute in ("level", "reset", "act"):
+        if not hasattr(policy, attribute):
+            raise InputError(f"policy {name!r} has no {attribute!r}: it needs level, reset and act")
+    check_choice(f"level of policy {name!r}", policy.level, LEVELS)
+
+
+def _call(name: str, make: Any, scenario: Scenario, params: dict[str, Any]) -> Any:
+    if not callable(make):
+        raise InputError(f"policy {name!r} is no class: name one with level, reset and act")
+    signature = inspect.signature(make)
+    accepted = list(signature.parameters)[1:]
+    try:
+        signature.bind(scenario, **params)
+    except TypeError as error:
+        extra = next((key for key in params if key not in accepted), None)
+        if extra is not None and accepted:
+            raise unknown(f"parameter of {name}", extra, accepted) from None
+        advice = "it takes no parameters" if extra else "it is made as Class(scenario, **params)"
+        raise InputError(f"policy {name!r}: {error}; {advice}") from None
+    level = getattr(make, "level", None)
+    policy = make(scenario.known_at(level) if level in LEVELS else scenario, **params)
+    check_policy(name, policy)
+    known = scenario.known_at(policy.level)
+    if level not in LEVELS and name not in POLICIES and known != scenario:
+        policy = make(known, **params)  # its level showed only once it was made
+    return policy

@@ -1,0 +1,1 @@
+"""The schedulers. `aoi_baselines.registry` gives them their names."""

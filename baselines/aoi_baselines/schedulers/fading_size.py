@@ -1,0 +1,73 @@
+"""The best cluster size for round robin, from the statistics of shadowing and fading."""
+
+import functools
+import math
+
+import numpy as np
+
+from aoi_baselines.channel_statistics import band_moments, typical_gains
+from aoi_gym import Scenario
+from aoi_gym.link import from_db, per_from_sums
+from aoi_gym.simulator.allocate import fade_chance
+from aoi_gym.simulator.scales import age_scale
+
+_SHADOW_POINTS = np.linspace(-4.5, 4.5, 37)
+_LONGEST_RUN = 200  # of failures that is followed one by one; the rest is a geometric tail
+
+
+@functools.lru_cache(maxsize=64)
+def fading_cluster_size(scenario: Scenario) -> int:
+    """The size with the least expected mean age over the scenario's episodes."""
+    expected_aoi = functools.cache(_RoundRobinModel(scenario.known_at("blind")).expected_aoi)
+    low, high = 1, min(scenario.num_ues, scenario.num_subcarriers)
+    while True:
+        sizes = np.unique(np.geomspace(low, high, 12).round().astype(int)).tolist()
+        sizes = list(range(low, high + 1)) if high - low < 12 else sizes
+        best = int(np.argmin([expected_aoi(size) for size in sizes]))
+        if len(sizes) == high - low + 1:
+            return sizes[best]
+        low, high = sizes[max(best - 1, 0)], sizes[min(best + 1, len(sizes) - 1)]
+
+
+class _RoundRobinModel:
+    """Arrays have shape (shadowing, fading). A UE's age is a period for each failure in a row."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        points = _SHADOW_POINTS if scenario.shadowing_db else np.zeros(1)
+        self._mass = np.exp(-(points**2) / 2) / np.exp(-(points**2) / 2).sum()
+        gains, sizes = typical_gains(scenario, 1024), scenario.band_sizes
+        means = scenario.mean_snr * from_db(scenario.shadowing_db * points)
+        self._moments = np.stack([band_moments(mean * gains, sizes) for mean in means], axis=1)
+        self._fade_chance = fade_chance(scenario)
+        if str(scenario.fading).startswith("tdl"):
+            # Clarke's model stays coherent for about 0.423 / f_D.
+            self._fade_chance = min(1.0, scenario.slot_ms / 1000 * scenario.doppler_hz / 0.423)
+        self._shadow_chance = min(1.0, scenario.slot_ms / (scenario.shadowing_ms or math.inf))
+
+    def _per(self, blocklength: int) -> np.ndarray:
+        s, (nats, spread, variance) = self._scenario, self._moments
+        placement = s.slot_symbols * variance * max(1 - blocklength / s.num_subcarriers, 0)
+        sums = blocklength * nats, blocklength * (spread + placement)
+        return per_from_sums(*sums, s.packet_bits, s.slot_symbols)
+
+    def expected_aoi(self, size: int) -> float:
+        s = self._scenario
+        each, lucky = divmod(s.num_subcarriers, size)
+        per = (lucky * self._per(each + 1) + (size - lucky) * self._per(each)) / size
+        period = s.num_ues / size
+        faded, shadowed = 1 - (1 - np.array([self._fade_chance, self._shadow_chance])) ** period
+
+        # No age can exceed the time since the start, which keeps starved UEs finite. Episodes of
+        # under ten nominal periods are taken as that long, or the size would chase the start-up phase.
+        end = max(s.episode_slots, 20 * age_scale(s))
+        runs = np.arange(1, min(math.ceil(end / period), 10**6) + 1)
+        in_reach = np.clip((end - (runs + 0.5) * period) / (end - s.warmup_slots), 0, 1)
+        all_failed, chances = per, []
+        for _ in runs[:_LONGEST_RUN]:
+            chances.append(float(self._mass @ all_failed.mean(axis=1)))
+            all_failed = all_failed + faded * (all_failed.mean(axis=1, keepdims=True) - all_failed)
+            all_failed = per * (all_failed + shadowed * (self._mass @ all_failed - all_failed))
+        decay = chances[-1] / chances[-2] if chances[-2] > 0 else 0.0
+        tail = chances[-1] * decay ** runs[: len(runs) - len(chances)]
+        return (period + 1) / 2 + period * float(np.concatenate([chances, tail]) @ in_reach)

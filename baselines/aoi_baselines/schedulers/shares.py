@@ -1,0 +1,77 @@
+"""Dividing the sub-carriers among chosen UEs so as to maximise Σ value × chance of delivery."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_baselines.schedulers.rssi_model import Moments, success
+from aoi_gym.jit import inline
+from aoi_gym.simulator.radio import Code
+
+
+class Shares(NamedTuple):
+    """A row for each chosen UE."""
+
+    ues: np.ndarray
+    sizes: np.ndarray
+    values: np.ndarray
+    moments: np.ndarray  # (rows, 4), as `success` takes them
+    worth: np.ndarray  # value × chance at the current size
+    change: np.ndarray  # of the worth after the next step
+
+
+def make_shares(rows: int) -> Shares:
+    """Scratch space for this many UEs."""
+    whole = [np.zeros(rows, dtype=np.int64) for _ in range(2)]
+    return Shares(*whole, np.zeros(rows), np.zeros((rows, 4)), np.zeros(rows), np.zeros(rows))  # type: ignore[call-arg]
+
+
+@inline
+def moments_of(row: np.ndarray) -> Moments:
+    """A stored row of moments."""
+    return row[0], row[1], row[2], row[3]
+
+
+@inline
+def set_moments(row: np.ndarray, moments: Moments) -> None:
+    """Store a row of moments."""
+    row[0], row[1], row[2], row[3] = moments
+
+
+@inline
+def _worth(code: Code, cycle: int, shares: Shares, row: int, size: int) -> float:
+    if size < 0:
+        return -np.inf
+    return shares.values[row] * success(code, cycle, moments_of(shares.moments[row]), size)
+
+
+@inline
+def balance(code: Code, cycle: int, shares: Shares, count: int, total: int) -> float:
+    """Add or take away sub-carriers, one where it pays best, until there are `total`.
+
+    Returns the worth of the first `count` rows. Ties go to the smallest grant.
+    """
+    missing = total
+    for row in range(count):
+        missing -= shares.sizes[row]
+    step = 1 if missing >= 0 else -1
+    for row in range(count):
+        shares.worth[row] = _worth(code, cycle, shares, row, shares.sizes[row])
+        then = _worth(code, cycle, shares, row, shares.sizes[row] + step)
+        shares.change[row] = then - shares.worth[row]
+    for _ in range(abs(missing)):
+        best = 0
+        for row in range(1, count):
+            tied = shares.change[row] == shares.change[best]
+            if shares.change[row] > shares.change[best] or (
+                tied and shares.sizes[row] < shares.sizes[best]
+            ):
+                best = row
+        shares.sizes[best] += step
+        shares.worth[best] += shares.change[best]
+        then = _worth(code, cycle, shares, best, shares.sizes[best] + step)
+        shares.change[best] = then - shares.worth[best]
+    worth = 0.0
+    for row in range(count):
+        worth += shares.worth[row]
+    return worth
