@@ -32,7 +32,7 @@ class AoiEnv(gymnasium.Env):
 
     ## Reward
     ``"mean"`` is minus the mean age over a constant of the scenario. The others are ``"peak"``,
-    ``"log"``, ``"deadline"``, and a function from the UEs' ages to a number.
+    ``"square"``, ``"log"``, ``"deadline"``, and a function from the UEs' ages to a number.
 
     ## Start and end
     All ages start at 1. An episode is truncated after ``episode_slots`` and never terminates.
@@ -59,7 +59,8 @@ class AoiEnv(gymnasium.Env):
         self.scenario = load_scenario(scenario, **overrides)
         self.level = level
         self.render_mode = render_mode
-        self._simulator = Simulator(self.scenario, level, 1, observation, action)
+        drawn = render_mode is not None
+        self._simulator = Simulator(self.scenario, level, 1, observation, action, drawn)
         self._reward = Reward(reward, self.scenario)
         self._viewer = make_viewer(self.scenario, render_mode)
         self.observation_space = spaces.observation_space(self.scenario, level, observation)

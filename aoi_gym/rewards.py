@@ -42,6 +42,10 @@ def _peak(reward: Reward, aoi: np.ndarray, mean_aoi: Any) -> Any:
     return -aoi.max(axis=-1) / reward.scale
 
 
+def _square(reward: Reward, aoi: np.ndarray, mean_aoi: Any) -> Any:
+    return -((aoi / reward.scale) ** 2 * reward.shares).sum(axis=-1)
+
+
 def _log(reward: Reward, aoi: np.ndarray, mean_aoi: Any) -> Any:
     return -np.log(mean_aoi / reward.scale)
 
@@ -59,4 +63,4 @@ def _own(reward: Reward, aoi: np.ndarray, mean_aoi: Any) -> Any:
     return float(value)
 
 
-REWARDS = {"mean": _mean, "peak": _peak, "log": _log, "deadline": _deadline}
+REWARDS = {"mean": _mean, "peak": _peak, "square": _square, "log": _log, "deadline": _deadline}

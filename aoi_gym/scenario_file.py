@@ -61,7 +61,7 @@ def load_scenario(name_or_path: ScenarioLike = "small", **overrides: Any) -> Sce
 
 
 def scenario_grid(
-    base: Scenario, vary: Mapping[str, Sequence[Any]]
+    base: ScenarioLike, vary: Mapping[str, Sequence[Any]], /, **overrides: Any
 ) -> list[tuple[dict[str, Any], Scenario]]:
     """Each combination of the fields' values, with its scenario."""
     for field, values in vary.items():
@@ -71,7 +71,7 @@ def scenario_grid(
     if size > MAX_GRID:
         raise InputError(f"the grid has {size:,} points: use at most {MAX_GRID:,}")
     points = [dict(zip(vary, row, strict=True)) for row in itertools.product(*vary.values())]
-    return [(point, load_scenario(base, **point)) for point in points]
+    return [(point, load_scenario(base, **overrides | point)) for point in points]
 
 
 def save_scenario(

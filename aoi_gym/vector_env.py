@@ -48,7 +48,8 @@ class AoiVectorEnv(VectorEnv):
         self.scenario = load_scenario(scenario, **overrides)
         self.level = level
         self.render_mode = render_mode
-        self._simulator = Simulator(self.scenario, level, num_envs, observation, action)
+        drawn = render_mode is not None
+        self._simulator = Simulator(self.scenario, level, num_envs, observation, action, drawn)
         self.num_envs = self._simulator.num_envs
         self._reward = Reward(reward, self.scenario)
         self._last_slot = self.scenario.episode_slots

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from aoi_agents.networks import SharedUeDqnPolicy, SharedUePolicy
 from aoi_baselines.policy import BatchedPolicy
 from aoi_gym import Scenario
 
@@ -56,10 +55,8 @@ class Agent(BatchedPolicy):
         self.level, self.observation, self.action = level, observation, action
         self._normalization = normalization
         self._network = self._shared = None
-        if isinstance(network, SharedUePolicy):
-            self._shared = copy.deepcopy(network.mlp_extractor.actor).double().cpu()
-        elif isinstance(network, SharedUeDqnPolicy):
-            self._shared = copy.deepcopy(network.q_net.q_net).double().cpu()
+        if hasattr(network, "deterministic_actor"):
+            self._shared = copy.deepcopy(network.deterministic_actor()).double().cpu()
         else:
             # A policy in training holds tensors of its last forward pass, which cannot be copied.
             last_pass = getattr(getattr(network, "actor", network), "action_dist", None)

@@ -7,7 +7,6 @@ from gymnasium import spaces
 from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
-from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import nn
 
 from aoi_gym import InputError
@@ -37,23 +36,26 @@ class UeNetwork(nn.Module):
     A UE's bands enter as their mean and their best, so their number does not matter either.
     """
 
-    def __init__(self, row_length: int, width: int, outputs: int) -> None:
+    def __init__(self, row_length: int, width: int, outputs: int, extras: int = 0) -> None:
         super().__init__()
         self.row_length = row_length
         features = FIRST_BAND + 2 if row_length > FIRST_BAND else row_length
+        features += extras
         self.embed = nn.Linear(features, width)
         self.own = nn.Linear(width, width)
         self.context = nn.Linear(width, width, bias=False)
         self.head = nn.Linear(width, outputs)
         self.direct = nn.Linear(features, outputs, bias=False)
 
-    def forward(self, obs: torch.Tensor) -> torch.Tensor:
-        """From (batch, UEs × row) to (batch, UEs, outputs)."""
+    def forward(self, obs: torch.Tensor, extras: torch.Tensor | None = None) -> torch.Tensor:
+        """From (batch, UEs × row), and any (batch, UEs, extras), to (batch, UEs, outputs)."""
         rows = obs.reshape(len(obs), -1, self.row_length)
         if self.row_length > FIRST_BAND:
             bands = rows[..., FIRST_BAND:]
             pooled = bands.mean(dim=-1, keepdim=True), bands.amax(dim=-1, keepdim=True)
             rows = torch.cat([rows[..., :FIRST_BAND], *pooled], dim=-1)
+        if extras is not None:
+            rows = torch.cat([rows, extras], dim=-1)
         embedded = self.embed(rows).relu_()
         context = self.context(embedded.mean(dim=1, keepdim=True))
         return self.head(self.own(embedded).add_(context).relu_()) + self.direct(rows)
@@ -121,42 +123,16 @@ class SharedUePolicy(ActorCriticPolicy):
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
+    def deterministic_actor(self) -> nn.Module:
+        """The module from observations to actions, or to the scores of ``select``."""
+        return self.mlp_extractor.actor  # type: ignore[return-value]
+
     def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Distribution:
         if self._selects:
             return self.action_dist.proba_distribution(latent_pi)
         return self.action_dist.proba_distribution(
             latent_pi, self.log_std.repeat_interleave(self._num_ues)
         )
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"width": self.width}
-
-
-class _QValues(nn.Module):
-    """Dueling form: a value pooled over the UEs, plus each UE's advantage."""
-
-    def __init__(self, row_length: int, width: int) -> None:
-        super().__init__()
-        self.ues = UeNetwork(row_length, width, 2)
-
-    def forward(self, obs: torch.Tensor) -> torch.Tensor:
-        advantage, value = self.ues(obs).unbind(dim=-1)
-        return advantage + (10 * value - advantage).mean(dim=1, keepdim=True)
-
-
-class SharedUeDqnPolicy(DQNPolicy):
-    """`SharedUePolicy`'s counterpart for DQN on ``action="select"``."""
-
-    def __init__(self, *args: Any, width: int = 32, **kwargs: Any) -> None:
-        self.width = width
-        super().__init__(*args, **kwargs)
-
-    def make_q_net(self) -> QNetwork:
-        """SB3's Q-network with the shared one inside."""
-        network = super().make_q_net()
-        row_length = row_layout(self.observation_space, self.action_space)[1]
-        network.q_net = nn.Sequential(_QValues(row_length, self.width)).to(self.device)
-        return network
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"width": self.width}

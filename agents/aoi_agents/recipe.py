@@ -8,7 +8,8 @@ from typing import Any
 
 from stable_baselines3 import DQN, PPO, SAC
 
-from aoi_agents.networks import SharedUeDqnPolicy, SharedUePolicy
+from aoi_agents.networks import SharedUePolicy
+from aoi_agents.off_policy import SharedUeDqnPolicy, SharedUeSacPolicy
 from aoi_gym import LEVELS, InputError
 from aoi_gym.errors import check_choice, check_count, check_flag, check_number, shown, unknown
 from aoi_gym.files import check_format
@@ -22,9 +23,9 @@ RECIPES = {path.stem: path for path in sorted((Path(__file__).parent / "recipes"
 Recipe = dict[str, Any]
 
 _COUNTS = ("steps", "num_envs", "width", "checkpoints", "validation_episodes", "threads")
-_OWN = ("algo", "network", "action", "reward", "log_std_init", "final_learning_rate", *_COUNTS)
+_OWN = ("algo", "network", "action", "reward", "reward_changes", "log_std_init", "final_learning_rate", *_COUNTS)
 _FIXED = ("policy", "env", "seed", "tensorboard_log", "verbose", "policy_kwargs", "device")
-_SHARED = {"ppo": SharedUePolicy, "dqn": SharedUeDqnPolicy}
+_SHARED = {"ppo": SharedUePolicy, "sac": SharedUeSacPolicy, "dqn": SharedUeDqnPolicy}
 _ACTIONS = {"ppo": ACTIONS, "sac": ("priority",), "dqn": ("select",)}
 _FRACTIONS = ("gamma", "gae_lambda", "tau")
 
@@ -70,7 +71,7 @@ def check_recipe(recipe: Recipe) -> Recipe:
             checked[name] = check_count(name, value, high=10**12 if name == "steps" else 10**5)
         elif name == "log_std_init":
             checked[name] = check_number(name, value, -20, 2)
-        elif isinstance(default, bool):
+        elif isinstance(default, bool) or name == "reward_changes":
             check_flag(name, value)
         elif isinstance(default, int):
             low = -1 if name in ("gradient_steps", "sde_sample_freq") else 0 if "start" in name else 1
@@ -79,7 +80,7 @@ def check_recipe(recipe: Recipe) -> Recipe:
             checked[name] = check_number(name, value, 0, 1 if name in _FRACTIONS else 1e6)
         elif not isinstance(value, str | int | float | None) or value != value:
             raise InputError(f"{name}={shown(value)}: use a number or text")
-    check_choice(f"network for {algo}", recipe["network"], ["mlp", *["shared"] * (algo in _SHARED)])
+    check_choice("network", recipe["network"], ("shared", "mlp"))
     check_choice(f"action for {algo}", recipe["action"], _ACTIONS[algo])
     return checked
 

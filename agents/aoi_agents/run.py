@@ -14,7 +14,7 @@ from aoi_agents.board import BASELINES, METRICS, Board
 from aoi_agents.folder import MANIFEST, Checkpoint, load_weights, read_checkpoint, write_checkpoint
 from aoi_agents.warm_start import imitate
 from aoi_baselines import lower_bound, make_policy
-from aoi_baselines.evaluation.episodes import batch_size, run_episodes
+from aoi_baselines.evaluation.episodes import run_episodes
 from aoi_gym import Scenario
 from aoi_gym.files import write_json
 from aoi_gym.seeds import TRAINING_START, VALIDATION_START
@@ -26,8 +26,7 @@ def validate(policies: list[Any], scenarios: list[Scenario], episodes: int) -> d
     count, batches = -(-episodes // len(scenarios)), []
     for place, (policy, scenario) in enumerate(zip(policies, scenarios, strict=True)):
         seeds = range(VALIDATION_START + place * count, VALIDATION_START + (place + 1) * count)
-        size = batch_size(scenario)
-        batches += [run_episodes(policy, scenario, seeds[i : i + size]) for i in range(0, count, size)]
+        batches.append(run_episodes(policy, scenario, seeds))
     names = [name for name in (*METRICS, "late") if name in batches[0]]
     return {name: float(np.mean([v for batch in batches for v in batch[name]])) for name in names}
 

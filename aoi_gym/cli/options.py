@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 from aoi_gym.assignments import parse_settings
-from aoi_gym.scenario import Scenario
+from aoi_gym.errors import check_choice
+from aoi_gym.scenario import FIELDS, Scenario
 from aoi_gym.scenario_file import load_scenario
 
 Switch = Annotated[bool, Parameter(negative=(), show_default=False)]
@@ -28,6 +29,13 @@ class ScenarioOptions:
     scenario: str = "small"
     set: Repeated = ()
 
+    def overrides(self) -> dict[str, Any]:
+        """The fields that ``--set`` replaces."""
+        fields = parse_settings(self.set)
+        for name in fields:
+            check_choice("scenario field", name, FIELDS)
+        return fields
+
     def load(self, **more: Any) -> Scenario:
         """The scenario that the options describe."""
-        return load_scenario(self.scenario, **parse_settings(self.set) | more)
+        return load_scenario(self.scenario, **self.overrides() | more)

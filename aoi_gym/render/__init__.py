@@ -17,9 +17,8 @@ RENDER_METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"
 class Viewer:
     """Records one network's slots and draws them in one of the render modes."""
 
-    def __init__(self, scenario: Scenario, mode: str, title: str = "") -> None:
+    def __init__(self, scenario: Scenario, mode: str) -> None:
         self._mode = check_choice("render_mode", mode, RENDER_METADATA["render_modes"])
-        self._title = title
         self._history = History(scenario)
         self._picture: Any = None
 
@@ -39,7 +38,7 @@ class Viewer:
         if self._picture is None:
             from aoi_gym.render.picture import Picture  # matplotlib loads only for pictures
 
-            self._picture = Picture(self._history, self._title, window=self._mode == "human")
+            self._picture = Picture(self._history, "", window=self._mode == "human")
             if self._mode == "human" and not self._picture.has_window:
                 logging.getLogger("aoi_gym").warning(
                     "matplotlib cannot open a window here; use render_mode='rgb_array' or 'ansi'"

@@ -1,5 +1,7 @@
 """A frame as a matplotlib figure."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import hsv_to_rgb
@@ -26,7 +28,6 @@ class Picture:
 
     def __init__(self, history: History, title: str, *, window: bool) -> None:
         self._history, self._title, self._pyplot = history, printable(title), window
-        self.age_limit = self.mean_limit = 0.0  # the least that the two y axes reach
         if window:
             import matplotlib.pyplot as plt
 
@@ -62,9 +63,9 @@ class Picture:
             axes.tick_params(labelsize=8)
             axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
 
-    def update(self) -> None:
-        """Bring the figure to the history's latest slot."""
-        history = self._history
+    def update(self, beside: Sequence[History] = ()) -> None:
+        """Bring the figure to the latest slot, on axes that fit the histories `beside` it too."""
+        history, everyone = self._history, [self._history, *beside]
         owners, failed = history.grid()
         shift = min(history.slot - WINDOW_SLOTS, 0)  # the first slots fill in from the left
         owners, failed = np.roll(owners, shift, axis=0), np.roll(failed, shift, axis=0)
@@ -79,13 +80,13 @@ class Picture:
         for bar, first, ages in zip(self._bars, self._first_ue, groups, strict=True):
             bar.set_height(ages.max())
             bar.set_facecolor(self._colours[first + ages.argmax()])
-        self._ages.set_ylim(0, max(self.age_limit, _round_up(history.aoi.max())))
+        self._ages.set_ylim(0, _round_up(max(one.aoi.max() for one in everyone)))
 
         slots, means, running = np.array(history.curve).T
         self._slot_line.set_data(slots, means)
         self._running_line.set_data(slots, running)
         self._mean.set_xlim(0, _round_up(last))
-        self._mean.set_ylim(0, max(self.mean_limit, _round_up(means.max())))
+        self._mean.set_ylim(0, _round_up(max(point[1] for one in everyone for point in one.curve)))
         name = f"{self._title[:44]}\n" if self._title else ""
         self._heading.set_text(f"{name}slot {history.slot}: mean age so far {history.running_mean:.2f}")
         self._heading.set_y(0.995 if name else 0.97)

@@ -26,10 +26,10 @@ def fade_chance(scenario: Scenario) -> float:
 
 
 def allocate(
-    scenario: Scenario, level: str, num_envs: int, observation: str, action: str
+    scenario: Scenario, level: str, num_envs: int, observation: str, action: str, keeps_owners: bool
 ) -> s.State:
     """The state of `num_envs` networks, ready for a reset."""
-    public, rules = _public(scenario, level, observation, action), _rules(scenario)
+    public, rules = _public(scenario, level, observation, action, keeps_owners), _rules(scenario)
     ues, carriers, bands = scenario.num_ues, scenario.num_subcarriers, scenario.num_bands
     grants = min(ues, carriers)
     with_rssi, with_csi = public.level >= s.ACK_RSSI, public.level == s.FULL_CSI
@@ -50,7 +50,8 @@ def allocate(
         public=public,
         rules=rules,
         radio=s.Radio(
-            next_change=per_ue(np.int64),
+            calendar=np.zeros((num_envs, s.CALENDAR_SLOTS), np.int32),
+            same_day=per_ue(np.int32),
             next_fade=per_ue(np.int64),
             next_shadow=per_ue(np.int64),
             fade_slot=per_ue(np.int64),
@@ -58,8 +59,7 @@ def allocate(
             mean_snr=per_ue(np.float64),
             gain=per_ue(np.float64, bands, wanted=rules.fading == s.FED),
             next_gain=per_ue(np.float64, bands, wanted=rules.fading == s.FED),
-            capacity=per_ue(np.float64, bands),
-            dispersion=per_ue(np.float64, bands),
+            link=per_ue(np.float64, 2, bands),
             snr=np.zeros(bands),
         ),
         known=s.Known(
@@ -69,8 +69,7 @@ def allocate(
             rssi_db=per_ue(np.float32, wanted=with_rssi),
             snr_db=per_ue(np.float32, bands, wanted=with_csi),
             nominal=np.full((num_envs, ues), public.mean_nominal),
-            capacity=per_ue(np.float64, bands, wanted=sizes_on_bands),
-            dispersion=per_ue(np.float64, bands, wanted=sizes_on_bands),
+            link=per_ue(np.float32, 2, bands, wanted=sizes_on_bands),
             band_order=per_ue(np.int32, bands, wanted=sizes_on_bands),
             rows=rows,
         ),
@@ -78,6 +77,7 @@ def allocate(
             priority=np.zeros((num_envs, 2 * ues if decodes else 0), np.float32),
             selected=np.zeros(num_envs, np.int64),
             owner=np.full((num_envs, carriers), ues, np.int64),
+            pieces=np.zeros((carriers, 3), np.uint32),
             rank=np.zeros(ues, np.int64),
             ask=np.zeros(ues, np.int64),
             factor=np.zeros(ues),
@@ -94,25 +94,29 @@ def allocate(
             delivered=np.zeros((num_envs, grants), np.bool_),
             aoi_before=np.zeros((num_envs, grants), np.int64),
             report=np.zeros((num_envs, 2), np.int64),
-            seen=np.zeros(ues, np.bool_),
-            sums=np.zeros((ues, 2)),
+            seen=np.zeros(ues // 8 * 8 + 8, np.uint8),
+            sums=np.zeros((ues + 1, 2)),
         ),
     )
 
 
-def _public(scenario: Scenario, level: str, observation: str, action: str) -> s.Public:
+def _public(scenario: Scenario, level: str, observation: str, action: str, keeps_owners: bool) -> s.Public:
     scale = age_scale(scenario)
     ages = np.maximum(np.arange(_TABULATED_AGES), 1)
+    band_of = np.repeat(np.arange(scenario.num_bands, dtype=np.uint32), scenario.band_sizes)
     return s.Public(
         level=LEVELS.index(level),
         action_form=ACTIONS.index(action),
         vector=observation == "vector",
+        keeps_owners=keeps_owners,
         code=make_code(scenario),
         csi_correlation=scenario.csi_correlation,
         age_scale=scale,
         mean_nominal=mean_nominal(scenario),
         band_start=band_starts(scenario.band_sizes),
-        comb=make_comb(scenario.band_sizes),
+        band_of=band_of,
+        comb_bands=band_of[make_comb(scenario.band_sizes)],
+        equal_bands=bool(np.ptp(scenario.band_sizes) == 0),
         age_features=np.clip(np.log(ages / scale) / 2, -s.FEATURE_LIMIT, s.FEATURE_LIMIT).astype(
             np.float32
         ),
@@ -128,6 +132,7 @@ def _rules(scenario: Scenario) -> s.Rules:
         shadow_chance=0.0 if shadow_ms is None else min(1.0, scenario.slot_ms / shadow_ms),
         max_per=scenario.max_per,
         reject=scenario.reject_above_max_per,
+        weighted=bool(np.ptp(scenario.per_ue("weights")) > 0),
         report_slots=scenario.report_slots,
         snr_db=scenario.per_ue("snr_db"),
         arrival_prob=scenario.per_ue("arrival_prob"),

@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from aoi_gym.jit import inline
 from aoi_gym.simulator.observe import note_channel
-from aoi_gym.simulator.radio import capacity_of, dispersion_of, to_db, to_linear
-from aoi_gym.simulator.state import BLIND, FED, FULL_CSI, RAYLEIGH, State
+from aoi_gym.simulator.radio import fill_link, log, to_db, to_linear
+from aoi_gym.simulator.state import BLIND, CALENDAR_SLOTS, FED, FULL_CSI, RAYLEIGH, State
 from aoi_gym.streams import (
     CSI_ERROR,
     FADE,
@@ -25,14 +27,21 @@ _NEVER = 2**62
 def advance_channel(state: State, net: int) -> None:
     """Move a network's channel to its current slot."""
     radio, slot = state.radio, state.slot[net]
-    next_change = radio.next_change[net]
-    fed = state.rules.fading == FED
-    for ue in range(len(next_change)):
-        if next_change[ue] == slot or fed:
-            _redraw(state, net, ue)
-            if state.public.level != BLIND and radio.stale[net, ue]:
-                work_out_channel(state, net, ue)
-                _measure(state, net, ue)
+    calendar, today = radio.calendar[net], slot & (CALENDAR_SLOTS - 1)
+    ue, calendar[today] = np.int64(calendar[today]), -1
+    while ue >= 0:
+        _redraw(state, net, ue)
+        if state.public.level != BLIND and radio.stale[net, ue]:
+            work_out_channel(state, net, ue)
+            _measure(state, net, ue)
+        following = np.int64(radio.same_day[net, ue])
+        due = min(radio.next_fade[net, ue], radio.next_shadow[net, ue])
+        if state.rules.fading == FED:
+            due = slot + 1
+        if due != _NEVER:
+            day = due & (CALENDAR_SLOTS - 1)
+            radio.same_day[net, ue], calendar[day] = calendar[day], ue
+        ue = following
 
 
 @inline
@@ -59,7 +68,6 @@ def _redraw(state: State, net: int, ue: int) -> None:
     if faded:
         radio.fade_slot[net, ue] = slot
         radio.stale[net, ue] = True
-    radio.next_change[net, ue] = min(radio.next_fade[net, ue], radio.next_shadow[net, ue])
 
 
 @inline
@@ -71,15 +79,13 @@ def work_out_channel(state: State, net: int, ue: int) -> None:
     if state.rules.fading == RAYLEIGH:
         stream = open_stream(state.key[net], FADE, radio.fade_slot[net, ue])
         for band in range(bands):
-            snr[band] = -mean * math.log(uniform(stream, ue * bands + band))
+            snr[band] = -mean * log(uniform(stream, ue * bands + band))
     elif state.rules.fading == FED:
         for band in range(bands):
             snr[band] = mean * radio.gain[net, ue, band]
     else:
         snr[0] = mean
-    for band in range(bands):
-        radio.capacity[net, ue, band] = capacity_of(snr[band])
-        radio.dispersion[net, ue, band] = dispersion_of(snr[band])
+    fill_link(snr, radio.link[net, ue])
     radio.stale[net, ue] = False
 
 
@@ -91,15 +97,17 @@ def _measure(state: State, net: int, ue: int) -> None:
     bands, total = len(snr), 0.0
     for band in range(bands):
         total += snr[band] * (start[band + 1] - start[band])
-    known.rssi_db[net, ue] = to_db(total / start[bands])
+    rssi = total / start[bands]
+    known.rssi_db[net, ue] = to_db(rssi)
     if public.level == FULL_CSI:
-        stream = open_stream(state.key[net], CSI_ERROR, radio.fade_slot[net, ue])
-        error = math.sqrt(radio.mean_snr[net, ue] * (1 - rho * rho) / 2)
-        for band in range(bands):
-            estimate = snr[band]
-            if rho < 1:
+        if rho < 1:
+            stream = open_stream(state.key[net], CSI_ERROR, radio.fade_slot[net, ue])
+            error = math.sqrt(radio.mean_snr[net, ue] * (1 - rho * rho) / 2)
+            for band in range(bands):
                 # The error is circular, so the true gain's phase can be taken as zero.
-                real, imaginary = normal_pair(stream, ue * bands + band)
-                estimate = (rho * math.sqrt(estimate) + error * real) ** 2 + (error * imaginary) ** 2
-            known.snr_db[net, ue, band] = to_db(estimate)
-    note_channel(public, known, state.plan.free, net, ue)
+                x, y = normal_pair(stream, ue * bands + band)
+                snr[band] = (rho * math.sqrt(snr[band]) + error * x) ** 2 + (error * y) ** 2
+        snr_db = known.snr_db[net, ue]
+        for band in range(bands):
+            snr_db[band] = to_db(snr[band])
+    note_channel(public, known, state.plan, net, ue, rssi, snr if public.level == FULL_CSI else snr[:0])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from aoi_gym.jit import inline
-from aoi_gym.simulator.radio import capacity_of, dispersion_of, sort_descending, to_linear
+from aoi_gym.simulator.radio import capacity_of, dispersion_of, fill_link, sort_descending
 from aoi_gym.simulator.sizing import nominal_on_bands, still_needed
 from aoi_gym.simulator.state import (
     ACK,
@@ -20,6 +20,7 @@ from aoi_gym.simulator.state import (
     RSSI,
     WAIT,
     Known,
+    Plan,
     Public,
 )
 
@@ -39,19 +40,17 @@ def _age_feature(public: Public, slots: int) -> float:
 
 
 @inline
-def note_channel(public: Public, known: Known, free: np.ndarray, net: int, ue: int) -> None:
-    """Update what follows from a UE's new RSSI and SNR estimates. `free` is scratch."""
+def note_channel(public: Public, known: Known, plan: Plan, net: int, ue: int, rssi: float, snr: np.ndarray) -> None:
+    """Update what follows from a UE's new RSSI and SNR estimates, both linear. It spoils `snr`."""
     if not public.vector and public.action_form != PRIORITY:
         return
-    rssi = to_linear(known.rssi_db[net, ue])
     if public.level == FULL_CSI:
-        trust = public.csi_correlation**2
+        trust, free = public.csi_correlation**2, plan.free
         for band in range(len(free)):
-            snr = trust * to_linear(known.snr_db[net, ue, band]) + (1 - trust) * rssi
-            known.capacity[net, ue, band] = capacity_of(snr)
-            known.dispersion[net, ue, band] = dispersion_of(snr)
+            snr[band] = trust * snr[band] + (1 - trust) * rssi
             free[band] = public.band_start[band + 1] - public.band_start[band]
-        sort_descending(known.capacity[net, ue], known.band_order[net, ue])
+        fill_link(snr, known.link[net, ue])
+        sort_descending(known.snr_db[net, ue], known.band_order[net, ue])
         nominal = nominal_on_bands(public.code, known, net, ue, free)
     else:
         nominal = still_needed(public.code, (0.0, 0.0), (capacity_of(rssi), dispersion_of(rssi)))

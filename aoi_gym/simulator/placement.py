@@ -39,12 +39,14 @@ def place_at_random(
     stream: np.uint64, ues: np.ndarray, sizes: np.ndarray, owner: np.ndarray
 ) -> None:
     """Draw uniformly from all the ways to give each UE its number of all the sub-carriers."""
+    for place in range(len(owner)):
+        owner[place] = below(stream, place, place + 1)  # apart from the swaps, this is vectorised
     filled = 0
     for grant in range(len(ues)):
         ue = ues[grant]
-        for place in range(filled, filled + sizes[grant]):
-            other = below(stream, place, place + 1)
-            owner[place] = owner[other]
+        for step in range(sizes[grant]):
+            other = np.uint64(owner[np.uint64(filled + step)])
+            owner[np.uint64(filled + step)] = owner[other]
             owner[other] = ue
         filled += sizes[grant]
 

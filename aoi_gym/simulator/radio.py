@@ -9,6 +9,8 @@ from aoi_gym.jit import inline
 from aoi_gym.scenario import Scenario
 
 DB_LIMIT = 200.0  # observed SNRs are clipped here, so that zero gain stays finite
+_ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
+_COUNTING_SORT_LIMIT = 32
 
 
 class Code(NamedTuple):
@@ -24,9 +26,24 @@ def make_code(scenario: Scenario) -> Code:
 
 
 @inline
+def log(x: float) -> float:
+    """The natural logarithm of a normal positive number. A loop over it is vectorised."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)  # in [√½, √2)
+    s = (mantissa - 1) / (mantissa + 1)
+    z = s * s
+    w = z * z
+    # ln m = 2·atanh s, whose series is split in two to halve its latency.
+    even = 1 + w * (1 / 5 + w * (1 / 9 + w * (1 / 13 + w * (1 / 17))))
+    odd = 1 / 3 + w * (1 / 7 + w * (1 / 11 + w * (1 / 15 + w * (1 / 19))))
+    return float(exponent * math.log(2) + 2 * s * (even + z * odd))
+
+
+@inline
 def to_db(snr: float) -> float:
     """Decibels within ±`DB_LIMIT`."""
-    return min(max(10 / math.log(10) * math.log(max(snr, 1e-300)), -DB_LIMIT), DB_LIMIT)
+    return min(max(10 / math.log(10) * log(snr + 1e-300), -DB_LIMIT), DB_LIMIT)
 
 
 @inline
@@ -38,13 +55,24 @@ def to_linear(decibels: float) -> float:
 @inline
 def capacity_of(snr: float) -> float:
     """Nats per channel use."""
-    return math.log(1 + snr)
+    return log(1 + snr)
 
 
 @inline
 def dispersion_of(snr: float) -> float:
     """Nats² per channel use."""
     return 1 - 1 / ((1 + snr) * (1 + snr))
+
+
+@inline
+def fill_link(snr: np.ndarray, link: np.ndarray) -> None:
+    """Fill `link`, shape (2, bands), with each band's capacity and dispersion."""
+    # With one output each, the loops are vectorised.
+    capacity, dispersion = link[0], link[1]
+    for band in range(len(snr)):
+        capacity[band] = capacity_of(snr[band])
+    for band in range(len(snr)):
+        dispersion[band] = dispersion_of(snr[band])
 
 
 @inline
@@ -69,8 +97,17 @@ def error_rate(code: Code, capacity: float, dispersion: float) -> float:
 
 @inline
 def sort_descending(values: np.ndarray, order: np.ndarray) -> None:
-    """Fill `order` with the indices of `values`, largest first (Shell sort, in place)."""
+    """Fill `order` with the indices of `values`, largest first."""
     size = len(order)
+    if size <= _COUNTING_SORT_LIMIT:
+        for item in range(size):
+            place = 0
+            for other in range(size):
+                tied = (values[other] == values[item]) & (other < item)
+                place += (values[other] > values[item]) | tied
+            order[place] = item
+        return
+    # Shell sort, as it needs no memory.
     for place in range(size):
         order[place] = place
     gap = 1

@@ -21,7 +21,10 @@ INFO_COUNTS = ("granted", "failed", "above_max_per")
 
 
 class Simulator:
-    """A batch of networks of one scenario, at one level of knowledge."""
+    """A batch of networks of one scenario, at one level of knowledge.
+
+    Without `keeps_owners`, a ``priority`` action leaves no allocation to draw, which saves time.
+    """
 
     def __init__(
         self,
@@ -30,6 +33,7 @@ class Simulator:
         num_envs: int = 1,
         observation: str = "dict",
         action: str = "allocation",
+        keeps_owners: bool = True,
     ) -> None:
         self.scenario = scenario
         self.level = check_choice("level", level, LEVELS)
@@ -37,7 +41,7 @@ class Simulator:
         self.action = check_choice("action", action, ACTIONS)
         cells = max(scenario.num_ues * scenario.num_bands, scenario.num_subcarriers, 100)
         self.num_envs = check_count("num_envs", num_envs, high=MAX_CELLS // cells)
-        self.state = allocate(scenario, level, self.num_envs, observation, action)
+        self.state = allocate(scenario, level, self.num_envs, observation, action, keeps_owners)
         self._feed = None
         if self.state.rules.fading == FED:
             self._feed = ChannelFeed(scenario, self.num_envs)
@@ -77,8 +81,11 @@ class Simulator:
         state.key[nets] = as_keys(seeds)
         state.slot[nets] = STARTING
         radio, known, outcome = state.radio, state.known, state.outcome
-        for array in (radio.next_change, radio.next_fade, radio.next_shadow, known.avg_per):
+        for array in (radio.next_fade, radio.next_shadow, known.avg_per):
             array[nets] = 0
+        radio.calendar[nets] = -1
+        radio.calendar[nets, 0] = self.scenario.num_ues - 1
+        radio.same_day[nets] = np.arange(self.scenario.num_ues) - 1
         for array in (known.since_grant, known.ack, outcome.aoi, outcome.mean_aoi):
             array[nets] = 1
         outcome.counts[nets] = outcome.report[nets] = 0

@@ -33,14 +33,12 @@ def nominal_on_bands(code: Code, known: Known, net: int, ue: int, free: np.ndarr
     taken, capacity, dispersion = 0, 0.0, 0.0
     for place in range(len(free)):
         band = known.band_order[net, ue, place]
-        if free[band] == 0:
-            continue
-        each = known.capacity[net, ue, band], known.dispersion[net, ue, band]
-        needed = still_needed(code, (capacity, dispersion), each)
-        if needed <= free[band]:
-            return taken + needed
+        each = np.float64(known.link[net, ue, 0, band]), np.float64(known.link[net, ue, 1, band])
+        then = capacity + free[band] * each[0], dispersion + free[band] * each[1]
+        surplus = code.symbols * then[0] - code.nats
+        if surplus * abs(surplus) >= NOMINAL_HEADROOM**2 * code.symbols * then[1]:
+            return taken + still_needed(code, (capacity, dispersion), each)
         taken += free[band]
-        capacity += free[band] * each[0]
-        dispersion += free[band] * each[1]
+        capacity, dispersion = then
     # Too few are free: say how many of their average quality it would take.
     return still_needed(code, (0.0, 0.0), (capacity / taken, dispersion / taken))

@@ -14,6 +14,8 @@ FLAT, RAYLEIGH, FED = range(3)
 WAIT, AVG_PER, WEIGHT, ARRIVALS, AGE, ACK, RSSI, NOMINAL, FIRST_BAND = range(9)
 FEATURE_LIMIT = 5.0
 
+CALENDAR_SLOTS = 128  # it wraps around; a UE that is due later is entered again
+
 # Columns of `Outcome.counts`.
 GRANTED, FAILED, ABOVE_MAX_PER = range(3)
 
@@ -24,12 +26,15 @@ class Public(NamedTuple):
     level: int
     action_form: int
     vector: bool
+    keeps_owners: bool  # whether a priority action is spelled out in `Plan.owner`
     code: Code
     csi_correlation: float
     age_scale: float
     mean_nominal: float
     band_start: np.ndarray  # (K + 1,)
-    comb: np.ndarray  # (M,)
+    band_of: np.ndarray  # (M,)
+    comb_bands: np.ndarray  # (M,), the band at each place of the comb
+    equal_bands: bool
     age_features: np.ndarray  # `age_feature` of 0, 1, 2, …
 
 
@@ -42,6 +47,7 @@ class Rules(NamedTuple):
     shadow_chance: float
     max_per: float
     reject: bool
+    weighted: bool
     report_slots: int
     snr_db: np.ndarray  # (I,)
     arrival_prob: np.ndarray  # (I,)
@@ -51,7 +57,8 @@ class Rules(NamedTuple):
 class Radio(NamedTuple):
     """The true channel. A `stale` UE's SNRs are worked out only when something needs them."""
 
-    next_change: np.ndarray  # (B, I), the earlier of the next two
+    calendar: np.ndarray  # (B, CALENDAR_SLOTS), by slot: a UE whose channel may then change, or −1
+    same_day: np.ndarray  # (B, I), the next UE under the same entry of the calendar, or −1
     next_fade: np.ndarray  # (B, I)
     next_shadow: np.ndarray  # (B, I)
     fade_slot: np.ndarray  # (B, I), when the current fading was drawn
@@ -59,8 +66,7 @@ class Radio(NamedTuple):
     mean_snr: np.ndarray  # (B, I), with shadowing
     gain: np.ndarray  # (B, I, K), the current gains of a channel that Python feeds
     next_gain: np.ndarray  # (B, I, K), its gains for the coming slot
-    capacity: np.ndarray  # (B, I, K)
-    dispersion: np.ndarray  # (B, I, K)
+    link: np.ndarray  # (B, I, 2, K), capacity and dispersion
     snr: np.ndarray  # (K,), scratch
 
 
@@ -73,8 +79,7 @@ class Known(NamedTuple):
     rssi_db: np.ndarray  # (B, I)
     snr_db: np.ndarray  # (B, I, K)
     nominal: np.ndarray  # (B, I), blocklength with all bands free
-    capacity: np.ndarray  # (B, I, K), as estimated
-    dispersion: np.ndarray  # (B, I, K), as estimated
+    link: np.ndarray  # (B, I, 2, K), capacity and dispersion as estimated
     band_order: np.ndarray  # (B, I, K), best first
     rows: np.ndarray  # (B, I, features), the vector observation
 
@@ -85,6 +90,7 @@ class Plan(NamedTuple):
     priority: np.ndarray  # (B, 2I)
     selected: np.ndarray  # (B,)
     owner: np.ndarray  # (B, M), the allocation; I means idle
+    pieces: np.ndarray  # (M, 3), the grants as (UE, band, sub-carriers)
     rank: np.ndarray  # (I,)
     ask: np.ndarray  # (I,)
     factor: np.ndarray  # (I,)
@@ -104,8 +110,8 @@ class Outcome(NamedTuple):
     delivered: np.ndarray  # (B, min(I, M))
     aoi_before: np.ndarray  # (B, min(I, M))
     report: np.ndarray  # (B, 2), grants and failures since the last PER report
-    seen: np.ndarray  # (I,), scratch
-    sums: np.ndarray  # (I, 2), scratch
+    seen: np.ndarray  # (I + 1,) padded to a multiple of 8, scratch: zero between slots
+    sums: np.ndarray  # (I + 1, 2), scratch: a grant's capacity and dispersion, by UE
 
 
 class State(NamedTuple):

@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
 from aoi_gym.jit import inline, kernel
-from aoi_gym.simulator.channel import advance_channel, work_out_channel
-from aoi_gym.simulator.decode import decode_priority
+from aoi_gym.simulator.channel import advance_channel
+from aoi_gym.simulator.decode import decode_priority, write_owners
+from aoi_gym.simulator.grants import sum_allocation, sum_pieces
 from aoi_gym.simulator.observe import note_slot
 from aoi_gym.simulator.radio import error_rate
 from aoi_gym.simulator.state import (
@@ -32,8 +35,7 @@ def step(state: State) -> bool:
         if not state.active[net]:
             continue
         if state.slot[net] != STARTING:
-            _decode(state, net)
-            _sum_grants(state, net)
+            _grant(state, net)
             _transmit(state, net)
             _report(state, net)
         state.slot[net] += 1
@@ -49,48 +51,29 @@ def _is_valid(state: State, net: int) -> bool:
         for place in range(2 * ues):
             valid &= abs(plan.priority[net, place]) < math.inf
     elif state.public.action_form == ALLOCATION:
-        for carrier in range(plan.owner.shape[1]):
-            valid &= (plan.owner[net, carrier] >= 0) & (plan.owner[net, carrier] <= ues)
+        owner, highest = plan.owner[net], np.uint64(0)
+        for carrier in range(len(owner)):
+            highest = max(highest, np.uint64(owner[carrier]))  # a negative one wraps to a huge one
+        valid = bool(highest <= np.uint64(ues))
     else:
         valid = 0 <= plan.selected[net] < ues
     return valid
 
 
 @inline
-def _decode(state: State, net: int) -> None:
-    if state.public.action_form == PRIORITY:
+def _grant(state: State, net: int) -> None:
+    public, plan = state.public, state.plan
+    state.outcome.counts[net, GRANTED] = 0
+    if public.action_form == PRIORITY:
         stream = open_stream(state.key[net], PLACEMENT, state.slot[net])
-        decode_priority(state.public, state.known, state.plan, net, stream)
-    elif state.public.action_form == SELECT:
-        state.plan.owner[net, :] = state.plan.selected[net]
-
-
-@inline
-def _sum_grants(state: State, net: int) -> None:
-    """List the granted UEs, and sum capacity and dispersion over the sub-carriers of each."""
-    radio, outcome, owner = state.radio, state.outcome, state.plan.owner[net]
-    start, seen, sums = state.public.band_start, outcome.seen, outcome.sums
-    capacity, dispersion = radio.capacity[net], radio.dispersion[net]
-    idle, grants = len(seen), 0
-    for carrier in range(len(owner)):
-        ue = owner[carrier]
-        if ue != idle and not seen[ue]:
-            seen[ue] = True
-            outcome.ues[net, grants] = ue
-            grants += 1
-    for grant in range(grants):
-        ue = outcome.ues[net, grant]
-        seen[ue] = False
-        sums[ue, 0] = sums[ue, 1] = 0.0
-        if radio.stale[net, ue]:
-            work_out_channel(state, net, ue)
-    for band in range(len(start) - 1):
-        for carrier in range(start[band], start[band + 1]):
-            ue = owner[carrier]
-            if ue != idle:
-                sums[ue, 0] += capacity[ue, band]
-                sums[ue, 1] += dispersion[ue, band]
-    outcome.counts[net, GRANTED] = grants
+        grants, pieces = decode_priority(public, state.known, plan, net, stream)
+        sum_pieces(state, net, grants, pieces)
+        if public.keeps_owners:
+            write_owners(public, plan, net, pieces)
+    else:
+        if public.action_form == SELECT:
+            plan.owner[net, :] = plan.selected[net]
+        sum_allocation(state, net)
 
 
 @inline
@@ -139,10 +122,13 @@ def _packet_age(state: State, net: int, ue: int, oldest: int) -> int:
 def _report(state: State, net: int) -> None:
     outcome, weights = state.outcome, state.rules.weights
     aoi, report = outcome.aoi[net], outcome.report[net]
-    total = 0.0
-    for ue in range(len(aoi)):
+    # Whole numbers may be added in any order, which is several times faster.
+    whole, total = 0, 0.0
+    for ue in range(0 if state.rules.weighted else len(aoi)):
+        whole += aoi[ue]
+    for ue in range(len(aoi) if state.rules.weighted else 0):
         total += weights[ue] * aoi[ue]
-    outcome.mean_aoi[net] = total / len(aoi)
+    outcome.mean_aoi[net] = (whole + total) / len(aoi)
     report[GRANTED] += outcome.counts[net, GRANTED]
     report[FAILED] += outcome.counts[net, FAILED]
     if (state.slot[net] + 1) % state.rules.report_slots == 0 and report[GRANTED] > 0:

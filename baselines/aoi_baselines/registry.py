@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from aoi_baselines.bounds.exact import OptimalPolicy
+from aoi_baselines.evaluation.best_size import best_cluster_size
 from aoi_baselines.policy import ZeroAction
 from aoi_baselines.schedulers.priced_csi import PricedCsi
 from aoi_baselines.schedulers.priced_rssi import PricedRssi
@@ -101,7 +102,8 @@ def make_policy(
             agent's folder or of an SB3 zip. Text may end in ``:name=value,name=value``.
             A Stable-Baselines3 model is wrapped.
         allow_pickle: Whether to load an SB3 zip, which runs the code in it.
-        params: The policy's parameters, such as ``cluster_size``.
+        params: The policy's parameters, such as ``cluster_size``: a number, or ``"best"`` to
+            search for one on the validation seeds.
     """
     scenario = load_scenario(scenario)
     if hasattr(spec, "policy") and hasattr(spec, "predict"):
@@ -113,6 +115,9 @@ def make_policy(
     name, typed = split_spec(os.fspath(spec))
     params = typed | params
     if name in POLICIES:
+        if params.get("cluster_size") == "best":
+            sized = functools.partial(_with_size, name, scenario, params)
+            params = params | {"cluster_size": best_cluster_size(sized, scenario)}
         policy = _call(name, POLICIES[name].make, scenario, params)
         policy.name = os.fspath(spec)
         return policy
@@ -127,6 +132,10 @@ def make_policy(
     if os.sep in name or name.lower().endswith(".zip"):
         raise InputError(f"policy {name!r} does not exist: give the folder that train wrote")
     raise unknown("policy", name, POLICIES)
+
+
+def _with_size(name: str, scenario: Scenario, params: dict[str, Any], size: int) -> Any:
+    return _call(name, POLICIES[name].make, scenario, params | {"cluster_size": size})
 
 
 def split_spec(spec: str) -> tuple[str, dict[str, Any]]:

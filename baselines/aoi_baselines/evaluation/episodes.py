@@ -66,9 +66,14 @@ def _blame_one(simulator: Simulator, actions: list[Any]) -> None:
 
 def run_episodes(policy: Any, scenario: Scenario, seeds: Sequence[int]) -> dict[str, list[float]]:
     """The figures of each seed's episode."""
-    slots = play(policy, scenario, seeds)
-    metrics = Metrics(next(slots))
-    for slot, _ in enumerate(slots):
-        if slot >= scenario.warmup_slots:
-            metrics.record()
-    return metrics.per_episode()
+    figures: dict[str, list[float]] = {}
+    size = batch_size(scenario)
+    for first in range(0, len(seeds), size):
+        slots = play(policy, scenario, seeds[first : first + size])
+        metrics = Metrics(next(slots))
+        for slot, _ in enumerate(slots):
+            if slot >= scenario.warmup_slots:
+                metrics.record()
+        for name, values in metrics.per_episode().items():
+            figures.setdefault(name, []).extend(values)
+    return figures

@@ -7,7 +7,7 @@ from aoi_baselines.evaluation.results import Results
 from aoi_gym import load_scenario
 from aoi_gym.scenario_file import ScenarioLike
 
-DEFAULT_EPISODES = 50
+DEFAULT_EPISODES = 30
 
 
 def evaluate(

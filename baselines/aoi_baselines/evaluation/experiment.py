@@ -32,10 +32,11 @@ class Experiment:
         episodes: int,
         seed: int,
         reference: str | None = None,
-        bounds: bool = False,
+        bounds: bool | Sequence[str] = False,
         allow_pickle: bool = False,
     ) -> None:
-        self.scenarios, self.bounds = scenarios, bounds
+        self.scenarios = scenarios
+        self.bounds = list(LEVELS if bounds is True else bounds or [])  # the levels that get one
         self.episodes = check_count("episodes", episodes, high=MAX_EPISODES)
         self.seed = check_count("seed", seed, low=0, high=EVALUATION_END - self.episodes)
         named = name_policies(policies)
@@ -72,7 +73,7 @@ class Experiment:
         done = journal.finished() if journal else {}
         batches = list(self._missing(done, jobs))
         levels = [
-            [level for level in LEVELS if self.bounds and any(c.level == level for c in point)]
+            [level for level in self.bounds if any(c.level == level for c in point)]
             for point in self.contenders
         ]
         calls = itertools.chain(

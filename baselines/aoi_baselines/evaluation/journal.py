@@ -27,13 +27,13 @@ Figures = dict[str, list[float]]
 class Journal:
     """One file per batch, in a folder that goes once the results are written."""
 
-    def __init__(self, run_folder: Path) -> None:
-        self._folder = run_folder / FOLDER
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
 
     def finished(self) -> dict[Batch, Figures]:
         """What earlier attempts completed. A damaged file is left out, and so is done again."""
         found: dict[Batch, Any] = {}
-        for path in sorted(self._folder.glob("*.json")):
+        for path in sorted(self.folder.glob("*.json")):
             try:
                 content = read_json(path, FORMAT)
                 found[Batch(*content["batch"])] = content["figures"]
@@ -44,8 +44,8 @@ class Journal:
     def keep(self, batch: Batch, figures: Figures) -> None:
         """Store a batch."""
         content = {"format": FORMAT, "batch": batch, "figures": figures}
-        write_json(self._folder / f"{'-'.join(map(str, batch))}.json", content)
+        write_json(self.folder / f"{'-'.join(map(str, batch))}.json", content)
 
     def discard(self) -> None:
         """Remove the folder."""
-        shutil.rmtree(self._folder, ignore_errors=True)
+        shutil.rmtree(self.folder, ignore_errors=True)

@@ -22,6 +22,7 @@ from aoi_gym.text import printable
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "os^Dv<>PX"
+_MOST_PANELS = 64
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -103,6 +104,7 @@ def plot_sweep(path: Path, points: Sequence[Mapping[str, Any]], figure_name: str
     panels: dict[str, list[Mapping[str, Any]]] = {}
     for point in points:
         panels.setdefault(", ".join(f"{f}={point['values'][f]}" for f in others), []).append(point)
+    panels = dict(itertools.islice(panels.items(), _MOST_PANELS))
     columns = int(np.ceil(len(panels) ** 0.5))
     rows = -(-len(panels) // columns)
     with saved_figure([path], (2.4 + 3.6 * columns, 0.4 + 3 * rows)) as figure:

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from aoi_baselines.evaluation.intervals import interval
-from aoi_baselines.evaluation.tables import as_text, write_comparison_csv
+from aoi_baselines.evaluation.tables import as_text, tidy_rows, write_csv
 from aoi_gym import InputError
 from aoi_gym.errors import unknown
 from aoi_gym.files import read_json, write_json
 
 FORMAT = 1
 RESULTS_FILE = "results.json"
+OUTPUTS = ("results.csv", "results.png", RESULTS_FILE)
 
 Episodes = dict[str, list[list[float]]]  # figure → training seed → episode
 
@@ -124,10 +125,10 @@ class Results(Mapping[str, PolicyResult]):
         from aoi_baselines.evaluation.plots import plot_comparison  # matplotlib is slow to load
 
         folder, content = Path(folder), self.to_dict()
-        for name in ("results.csv", "results.png", RESULTS_FILE):
+        for name in OUTPUTS:
             if (folder / name).exists() and not overwrite:
                 raise InputError(f"{folder / name} exists: choose another folder, or overwrite=True")
-        write_comparison_csv(folder / "results.csv", content)
+        write_csv(folder / "results.csv", tidy_rows(content))
         plot_comparison(folder / "results.png", content)
         write_json(folder / RESULTS_FILE, content)
 

@@ -128,11 +128,6 @@ def tidy_rows(content: Mapping[str, Any]) -> list[dict[str, Any]]:
     return rows
 
 
-def write_comparison_csv(path: Path, content: Mapping[str, Any]) -> None:
-    """Write `tidy_rows`."""
-    write_csv(path, tidy_rows(content))
-
-
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     """Write rows atomically. Text that a spreadsheet would run as a formula gets a leading '."""
     buffer = io.StringIO()

@@ -1,8 +1,12 @@
 """A binary heap of UEs, for kernels. The largest key is on top, and ties go to the lowest index."""
 
+import math
+
 import numpy as np
 
 from aoi_gym.jit import inline
+
+_BISECTIONS = 12
 
 
 @inline
@@ -26,17 +30,21 @@ def sift_down(heap: np.ndarray, key: np.ndarray, size: int, place: int) -> None:
 
 @inline
 def build_heap(heap: np.ndarray, key: np.ndarray, wanted: int) -> int:
-    """Heap up the UEs with a key ≥ 0 that can be among the `wanted` largest; return how many.
+    """Heap up the `wanted` largest keys ≥ 0, and perhaps some more; return how many.
 
-    The least of the maxima of `wanted` slices is a floor under the `wanted` largest keys.
+    Counting is vectorised, so a few rounds of bisection for a floor cost less than a large heap.
     """
-    floor, width = np.inf, len(key) // wanted
-    for part in range(wanted if width > 3 else 0):
-        largest = 0.0
-        for ue in range(part, width * wanted, wanted):
-            largest = max(largest, key[ue])
-        floor = min(floor, largest)
-    floor = floor if width > 3 else 0.0
+    floor = high = 0.0
+    if len(key) > 4 * wanted:
+        for ue in range(len(key)):
+            high = key[ue] if key[ue] > high else high
+        for _ in range(_BISECTIONS):
+            middle, above = math.sqrt(high * max(floor, high / 1024)), 0
+            for ue in range(len(key)):
+                above += key[ue] >= middle
+            floor, high = (middle, high) if above >= wanted else (floor, middle)
+            if wanted <= above <= wanted + wanted // 2 + 4:
+                break
     size = 0
     for ue in range(len(key)):
         heap[size] = ue

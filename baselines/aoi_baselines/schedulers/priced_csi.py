@@ -7,20 +7,24 @@ import numpy as np
 
 from aoi_baselines.policy import Observation
 from aoi_baselines.schedulers.csi_model import CAPACITY, believe
-from aoi_baselines.schedulers.grants import Grants, bid, give_leftover, make_grants, trade
+from aoi_baselines.schedulers.grants import Grants, bid, make_grants
+from aoi_baselines.schedulers.local_search import give_leftover, trade
 from aoi_baselines.schedulers.heap import build_heap, pop, sift_down
 from aoi_baselines.schedulers.priced import Priced
 from aoi_gym.jit import inline, kernel
 from aoi_gym.simulator.placement import band_starts, place_by_band
 from aoi_gym.simulator.radio import Code, make_code, sort_descending
 
-_MOST_BIDS = 4  # per UE that could fit, before the leftover is spread
+_MOST_BIDS = 8  # per UE of a usual slot, before the leftover is spread
+_CLOSE_ENOUGH = 0.97  # a top price that has fallen no further than this still wins
+_LEAST_SHARE = 0.8  # of its best blocklength; with fewer free, a UE is not worth a bid
 
 
 class _Offers(NamedTuple):
     """Each UE's channel and best grant on free bands, kept until the channel changes."""
 
-    seen: np.ndarray  # (B, I, K + 1), the SNRs and the RSSI
+    rssi_db: np.ndarray  # (B, I)
+    snr_db: np.ndarray  # (B, I, K)
     belief: np.ndarray  # (B, I, K, 3)
     order: np.ndarray  # (B, I, K), best band first
     size: np.ndarray  # (B, I)
@@ -30,6 +34,7 @@ class _Offers(NamedTuple):
 class _Setting(NamedTuple):
     code: Code
     rho: float
+    rssi_tells: bool  # whether any change of the channel shows in the RSSI
     band_sizes: np.ndarray
     band_start: np.ndarray
     price: np.ndarray  # (I,), scratch
@@ -46,7 +51,8 @@ class PricedCsi(Priced):
         super().start(num_envs)
         s, shape = self.scenario, (num_envs, self.scenario.num_ues)
         self._offers = _Offers(
-            np.full((*shape, 1 + s.num_bands), math.nan, dtype=np.float32),
+            np.full(shape, math.nan, dtype=np.float32),
+            np.zeros((*shape, s.num_bands), dtype=np.float32),
             np.zeros((*shape, s.num_bands, 3)),
             np.zeros((*shape, s.num_bands), dtype=np.int32),
             np.zeros(shape, dtype=np.int64),
@@ -54,7 +60,7 @@ class PricedCsi(Priced):
         )
         scratch = np.zeros(s.num_ues), np.zeros(s.num_ues, dtype=np.int64)
         bands = s.band_sizes, band_starts(s.band_sizes)
-        self._setting = _Setting(make_code(s), s.csi_correlation, *bands, *scratch)
+        self._setting = _Setting(make_code(s), s.csi_correlation, s.fading in ("iid", "block"), *bands, *scratch)
         self._grants = make_grants(min(s.num_ues, s.num_subcarriers), s.num_bands, s.num_subcarriers)
 
     def decide(self, obs: Observation) -> np.ndarray:
@@ -78,16 +84,14 @@ def _allocate(
     for net in range(len(owner)):
         for band in range(len(s.band_sizes)):
             grants.free[band] = s.band_sizes[band]
-        smallest = total
+        rate = 0.0
         for ue in range(ues):
-            _update_offer(snr_db[net, ue], rssi_db[net, ue], s, offers, grants, net, ue)
+            if not s.rssi_tells or offers.rssi_db[net, ue] != rssi_db[net, ue]:
+                _update_offer(snr_db[net, ue], rssi_db[net, ue], s, offers, grants, net, ue)
             efficiency = offers.efficiency[net, ue]
             s.price[ue] = values[net, ue] * efficiency if efficiency > 0 else -1.0
-            smallest = min(smallest, offers.size[net, ue])
-        count = _admit(values[net], s, offers, grants, net, total, total // smallest)
-        if count == 0:
-            owner[net, :] = ues
-            continue
+            rate += max(efficiency, 0.0)
+        count = _admit(values[net], s, offers, grants, net, total, int(total * rate / ues) + 1)
         give_leftover(s.code, offers.belief[net], grants, count)
         trade(s.code, offers.belief[net], grants, count)
         owner[net, :] = ues
@@ -98,14 +102,13 @@ def _allocate(
 def _update_offer(
     snr_db: np.ndarray, rssi_db: float, s: _Setting, offers: _Offers, g: Grants, net: int, ue: int
 ) -> None:
-    seen = offers.seen[net, ue]
-    changed = seen[len(snr_db)] != rssi_db
+    seen, changed = offers.snr_db[net, ue], offers.rssi_db[net, ue] != rssi_db
     for band in range(len(snr_db)):
         changed |= seen[band] != snr_db[band]
     if changed:
         for band in range(len(snr_db)):
             seen[band] = snr_db[band]
-        seen[len(snr_db)] = rssi_db
+        offers.rssi_db[net, ue] = rssi_db
         belief, order = offers.belief[net, ue], offers.order[net, ue]
         believe(snr_db, np.float64(rssi_db), s.rho, s.band_sizes, belief)
         sort_descending(belief[:, CAPACITY], order)
@@ -115,20 +118,26 @@ def _update_offer(
 
 @inline
 def _admit(
-    values: np.ndarray, s: _Setting, offers: _Offers, g: Grants, net: int, left: int, most: int
+    values: np.ndarray, s: _Setting, offers: _Offers, g: Grants, net: int, left: int, usual: int
 ) -> int:
     """Lazy greedy: a price only falls as bands fill, so only the top one needs a new look."""
-    waiting = build_heap(s.heap, s.price, 2 * most + 8)
+    waiting = build_heap(s.heap, s.price, 2 * usual + 24)
     count = 0
-    for _ in range(_MOST_BIDS * (most + 8)):
+    for _ in range(_MOST_BIDS * (usual + 8)):
         if waiting == 0 or left == 0:
             break
         ue = s.heap[0]
-        size, efficiency = bid(s.code, offers.belief[net, ue], offers.order[net, ue], g, count, left)
-        s.price[ue] = values[ue] * efficiency if efficiency > 0 else -1.0
-        sift_down(s.heap, s.price, waiting, 0)
-        if s.heap[0] != ue:
+        if left < _LEAST_SHARE * offers.size[net, ue]:
+            pop(s.heap, s.price, waiting)
+            waiting -= 1
             continue
+        size, efficiency = bid(s.code, offers.belief[net, ue], offers.order[net, ue], g, count, left)
+        price = values[ue] * efficiency if efficiency > 0 else -1.0
+        if price < _CLOSE_ENOUGH * s.price[ue]:
+            s.price[ue] = price
+            sift_down(s.heap, s.price, waiting, 0)
+            if s.heap[0] != ue:
+                continue
         if efficiency < 0:
             break
         g.ues[count], g.values[count] = pop(s.heap, s.price, waiting), values[ue]

@@ -11,9 +11,8 @@ from aoi_gym.jit import inline, kernel
 from aoi_gym.simulator.placement import band_starts, place_by_band
 from aoi_gym.simulator.radio import (
     Code,
-    capacity_of,
-    dispersion_of,
     error_rate,
+    fill_link,
     make_code,
     to_linear,
 )
@@ -24,6 +23,8 @@ class _Cluster(NamedTuple):
 
     place: np.ndarray  # (I,), each UE's row
     held: np.ndarray  # (rows, K), sub-carriers in each band
+    link: np.ndarray  # (rows, 2, K), capacity and dispersion
+    snr: np.ndarray  # (K,)
     sums: np.ndarray  # (rows, 2), of capacity and dispersion
     per: np.ndarray  # (rows,)
 
@@ -43,8 +44,10 @@ class RecursiveAssigner(UniformAssigner):
         self._code = make_code(scenario)
         self._band_start = band_starts(scenario.band_sizes)
         self._scratch = _Cluster(
-            np.zeros(scenario.num_ues, dtype=np.int64),
+            np.zeros(scenario.num_ues, dtype=np.uint32),
             np.zeros((rows, scenario.num_bands), dtype=np.int32),
+            np.zeros((rows, 2, scenario.num_bands)),
+            np.zeros(scenario.num_bands),
             np.zeros((rows, 2)),
             np.zeros(rows),
         )
@@ -67,7 +70,7 @@ def _improve(work: Work, snr_db: np.ndarray, code: Code, start: np.ndarray, c: _
             band = _worst_band(c.held[best], snr[ues[best]])
             if best == worst or band < 0:
                 break
-            lost, won = _one(snr[ues[best], band]), _one(snr[ues[worst], band])
+            lost, won = c.link[best, :, band], c.link[worst, :, band]
             giver = c.sums[best, 0] - lost[0], c.sums[best, 1] - lost[1]
             taker = c.sums[worst, 0] + won[0], c.sums[worst, 1] + won[1]
             giver_per, taker_per = error_rate(code, *giver), error_rate(code, *taker)
@@ -82,45 +85,39 @@ def _improve(work: Work, snr_db: np.ndarray, code: Code, start: np.ndarray, c: _
 
 
 @inline
-def _one(snr_db: float) -> tuple[float, float]:
-    snr = to_linear(np.float64(snr_db))
-    return capacity_of(snr), dispersion_of(snr)
-
-
-@inline
 def _count(
     ues: np.ndarray, owner: np.ndarray, snr: np.ndarray, code: Code, start: np.ndarray, c: _Cluster
 ) -> None:
     for row in range(len(ues)):
         c.place[ues[row]] = row
-        c.held[row, :] = 0
+        for band in range(len(start) - 1):
+            c.held[row, band], c.snr[band] = 0, to_linear(np.float64(snr[ues[row], band]))
+        fill_link(c.snr, c.link[row])
     for band in range(len(start) - 1):
         for carrier in range(start[band], start[band + 1]):
-            c.held[c.place[owner[carrier]], band] += 1
+            c.held[c.place[np.uint64(owner[carrier])], band] += 1
     for row in range(len(ues)):
         capacity = dispersion = 0.0
         for band in range(len(start) - 1):
-            if c.held[row, band]:
-                each = _one(snr[ues[row], band])
-                capacity += c.held[row, band] * each[0]
-                dispersion += c.held[row, band] * each[1]
+            capacity += c.held[row, band] * c.link[row, 0, band]
+            dispersion += c.held[row, band] * c.link[row, 1, band]
         c.sums[row, 0], c.sums[row, 1] = capacity, dispersion
         c.per[row] = error_rate(code, capacity, dispersion)
 
 
 @inline
 def _extremes(per: np.ndarray) -> tuple[int, int]:
-    best = worst = 0
+    best, worst, least, most = 0, 0, per[0], per[0]
     for row in range(1, len(per)):
-        best = row if per[row] < per[best] else best
-        worst = row if per[row] > per[worst] else worst
+        best, least = row if per[row] < least else best, min(least, per[row])
+        worst, most = row if per[row] > most else worst, max(most, per[row])
     return best, worst
 
 
 @inline
 def _worst_band(held: np.ndarray, snr_db: np.ndarray) -> int:
-    worst, lowest = -1, np.inf
+    worst, lowest = -1, 1e5
     for band in range(len(held)):
-        if held[band] > 0 and snr_db[band] < lowest:
-            worst, lowest = band, snr_db[band]
+        level = snr_db[band] + 1e6 * (held[band] == 0)
+        worst, lowest = band if level < lowest else worst, min(lowest, level)
     return worst

@@ -99,7 +99,9 @@ class AoiIndex(IndexSelector):
 
     def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
         """ζ."""
-        return obs["aoi"] * (obs["aoi"] + 1) * chance * self.weights
+        index = np.empty_like(chance)
+        _paper_index(obs["aoi"], chance, self.weights, index)
+        return index
 
 
 class MaxAge(IndexSelector):
@@ -164,6 +166,13 @@ class Randomized(IndexSelector):
     def choose(self, index: np.ndarray, work: Work, slot: int) -> None:
         """Draw the cluster."""
         _draw_in_proportion(work, slot, index)
+
+
+@kernel
+def _paper_index(aoi: np.ndarray, chance: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    for net in range(len(aoi)):
+        for ue in range(len(weights)):
+            out[net, ue] = aoi[net, ue] * (aoi[net, ue] + 1.0) * chance[net, ue] * weights[ue]
 
 
 @kernel

@@ -1,0 +1,101 @@
+"""The shared network for DQN and SAC."""
+
+from typing import Any
+
+import torch
+from stable_baselines3.common.policies import ContinuousCritic
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+from stable_baselines3.sac import policies as sac
+from torch import nn
+
+from aoi_agents.networks import Actor, UeNetwork, row_layout
+
+
+class _QValues(nn.Module):
+    """Dueling form: a value pooled over the UEs, plus each UE's advantage."""
+
+    def __init__(self, row_length: int, width: int) -> None:
+        super().__init__()
+        self.ues = UeNetwork(row_length, width, 2)
+
+    def forward(self, obs: torch.Tensor) -> torch.Tensor:
+        advantage, value = self.ues(obs).unbind(dim=-1)
+        return advantage + (10 * value - advantage).mean(dim=1, keepdim=True)
+
+
+class SharedUeDqnPolicy(DQNPolicy):
+    """`SharedUePolicy`'s counterpart for DQN on ``action="select"``."""
+
+    def __init__(self, *args: Any, width: int = 32, **kwargs: Any) -> None:
+        self.width = width
+        super().__init__(*args, **kwargs)
+
+    def make_q_net(self) -> QNetwork:
+        """SB3's Q-network with the shared one inside."""
+        network = super().make_q_net()
+        row_length = row_layout(self.observation_space, self.action_space)[1]
+        network.q_net = nn.Sequential(_QValues(row_length, self.width)).to(self.device)
+        return network
+
+    def deterministic_actor(self) -> nn.Module:
+        """The module from observations to Q-values."""
+        return self.q_net.q_net
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"width": self.width}
+
+
+class _LogStd(nn.Module):
+    """One learnt value for all priorities, and one for all margins."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.values = nn.Parameter(torch.full((2,), -1.5))
+
+    def forward(self, mean: torch.Tensor) -> torch.Tensor:
+        return self.values.repeat_interleave(mean.shape[1] // 2).expand_as(mean)
+
+
+class _ActionValue(nn.Module):
+    """Sees each UE's row beside its priority and margin, and pools over the UEs."""
+
+    def __init__(self, row_length: int, width: int) -> None:
+        super().__init__()
+        self.ues = UeNetwork(row_length, width, 1, extras=2)
+
+    def forward(self, obs_and_action: torch.Tensor) -> torch.Tensor:
+        ues = obs_and_action.shape[1] // (self.ues.row_length + 2)
+        obs, action = obs_and_action[:, : -2 * ues], obs_and_action[:, -2 * ues :]
+        return 10 * self.ues(obs, action.reshape(-1, 2, ues).transpose(1, 2)).mean(dim=1)
+
+
+class SharedUeSacPolicy(sac.SACPolicy):
+    """`SharedUePolicy`'s counterpart for SAC on ``action="priority"``."""
+
+    def __init__(self, *args: Any, width: int = 32, **kwargs: Any) -> None:
+        self.width = width
+        super().__init__(*args, **kwargs | {"net_arch": []})
+
+    def make_actor(self, features_extractor: Any = None) -> sac.Actor:
+        """SB3's actor with the shared one inside."""
+        actor: Any = super().make_actor(features_extractor)
+        row_length = row_layout(self.observation_space, self.action_space)[1]
+        actor.latent_pi = Actor(row_length, self.width, selects=False)
+        actor.mu, actor.log_std = nn.Identity(), _LogStd()
+        return actor.to(self.device)
+
+    def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:
+        """SB3's critics with shared ones inside."""
+        critic = super().make_critic(features_extractor)
+        row_length = row_layout(self.observation_space, self.action_space)[1]
+        for place in range(critic.n_critics):
+            critic.q_networks[place] = _ActionValue(row_length, self.width)
+            critic.add_module(f"qf{place}", critic.q_networks[place])
+        return critic.to(self.device)
+
+    def deterministic_actor(self) -> nn.Module:
+        """The module from observations to actions."""
+        return nn.Sequential(self.actor.latent_pi, nn.Tanh())
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"width": self.width}

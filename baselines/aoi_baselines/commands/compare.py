@@ -1,0 +1,46 @@
+"""``aoi-gym compare``."""
+
+from aoi_baselines.commands.options import PolicyOptions, RunOptions
+from aoi_baselines.commands.run_folder import RunFolder
+from aoi_baselines.evaluation.results import OUTPUTS, load_results
+from aoi_baselines.evaluation.tables import comparison
+from aoi_baselines.registry import POLICIES, make_policy
+from aoi_gym import LEVELS, InputError, Scenario
+from aoi_gym.cli.options import ScenarioOptions
+from aoi_gym.extras import has_extra
+from aoi_gym.terminal import show, tell
+
+_ALSO_AT_BEST_SIZE = ("aoi-index", "recursive")
+
+
+def compare(
+    *,
+    network: ScenarioOptions = ScenarioOptions(),
+    contest: PolicyOptions = PolicyOptions(),
+    run: RunOptions = RunOptions(),
+) -> None:
+    """Run policies on the same episodes; by default all built-in ones that fit the scenario."""
+    scenario = network.load()
+    experiment = contest.experiment([scenario], [] if contest.policies else _defaults(scenario))
+    folder = RunFolder("compare", experiment.settings(), OUTPUTS, run)
+    if not folder.finished:
+        with folder.working():
+            (results,) = experiment.run(run.jobs, run.cluster, True, folder.journal)
+            results.save(folder.path, overwrite=True)
+    show(comparison(load_results(folder.path).to_dict()))
+
+
+def _defaults(scenario: Scenario) -> list[str]:
+    left_out = ("zero-",) if has_extra("agents") else ("zero-", "ppo-")
+    names = [name for name in POLICIES if not name.startswith(left_out)]
+    names.sort(key=lambda name: (LEVELS.index(POLICIES[name].level), name != "round-robin"))
+    for name in ("urllc", "optimal"):
+        try:
+            make_policy(name, scenario)
+        except InputError as error:
+            names.remove(name)
+            if name == "urllc":
+                tell(f"Leaving out urllc. {error}")
+    for name in _ALSO_AT_BEST_SIZE:
+        names.insert(names.index(name) + 1, f"{name}:cluster_size=best")
+    return names

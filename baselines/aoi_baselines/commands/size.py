@@ -1,0 +1,72 @@
+"""``aoi-gym size``."""
+
+import numpy as np
+from rich.text import Text
+
+from aoi_baselines.evaluation.tables import make_table, number
+from aoi_baselines.schedulers.fading_size import fading_cluster_size
+from aoi_baselines.theory import (
+    flat_network,
+    real_cluster_size,
+    urllc_cluster_size,
+    whole_cluster_size,
+)
+from aoi_gym import InputError
+from aoi_gym.cli.options import ScenarioOptions
+from aoi_gym.simulator.allocate import relative_weights
+from aoi_gym.terminal import show
+
+
+def size(
+    *,
+    network: ScenarioOptions = ScenarioOptions(),
+    num_ues: int | None = None,
+    num_subcarriers: int | None = None,
+    packet_bits: int | None = None,
+    slot_symbols: int | None = None,
+    snr_db: float | None = None,
+) -> None:
+    """Work out round robin's cluster size, PER and AoI, beside URLLC and no clustering.
+
+    Args:
+        num_ues: Short for --set num_ues=N.
+        num_subcarriers: Short for --set num_subcarriers=N.
+        packet_bits: Short for --set packet_bits=N.
+        slot_symbols: Short for --set slot_symbols=N.
+        snr_db: Short for --set snr_db=X.
+    """
+    given = {
+        "num_ues": num_ues,
+        "num_subcarriers": num_subcarriers,
+        "packet_bits": packet_bits,
+        "slot_symbols": slot_symbols,
+        "snr_db": snr_db,
+    }
+    scenario = network.load(**{name: value for name, value in given.items() if value is not None})
+    flat = flat_network(scenario)
+    notes = [f"Before rounding, the optimal size is {real_cluster_size(flat):.3f}."]
+    packet_age = np.mean(relative_weights(scenario) * (1 / scenario.per_ue("arrival_prob") - 1))
+
+    def row(name: str, cluster: int) -> list[str]:
+        aoi, per = flat.aoi(cluster) + packet_age, flat.cluster_per(cluster)
+        each = f"{flat.num_subcarriers / cluster:.1f}"
+        return [name, str(cluster), each, f"{per:.3g}", number(aoi), number(aoi * scenario.slot_ms)]
+
+    try:
+        urllc = row("URLLC", urllc_cluster_size(scenario))
+    except InputError as error:
+        urllc = ["URLLC", "infeasible", *"----"]
+        notes.append(f"{error}.")
+    if scenario.fading != "none" or scenario.shadowing_db > 0:
+        notes.append(
+            "These figures are for a flat channel. With this scenario's fading and shadowing the "
+            f"best size is {fading_cluster_size(scenario)}; compare measures it as round-robin-fading."
+        )
+    title = (
+        f"{flat.num_ues} UEs, {flat.num_subcarriers} sub-carriers, {flat.packet_bits} bits, "
+        f"{flat.slot_symbols} symbols per slot, {10 * np.log10(flat.snr):.3g} dB"
+    )
+    header = ["rule", "cluster size", "sub-carriers each", "PER", "AoI (slots)", "AoI (ms)"]
+    rows = [row("optimal", whole_cluster_size(flat)), urllc, row("no clustering", 1)]
+    show(make_table(title, header, rows))
+    show(Text("\n".join(notes)))

@@ -1,0 +1,1 @@
+"""The experiments and claims of Han et al. (arXiv:2010.07139)."""
