@@ -88,7 +88,7 @@ class AoiEnv(gymnasium.Env):
         truncated = state.slot.item(0) >= self.scenario.episode_slots
         return simulator.observe_one(0), reward, False, truncated, info
 
-    def render(self) -> np.ndarray | str | None:  # type: ignore[override]
+    def render(self) -> np.ndarray | str | None:
         """The recent allocations, the ages and their running mean, as `render_mode` asks."""
         return None if self._viewer is None else self._viewer.render()
 

@@ -56,7 +56,7 @@ def load_scenario(name_or_path: ScenarioLike = "small", **overrides: Any) -> Sce
     elif name_or_path in SCENARIOS:
         fields = SCENARIOS[str(name_or_path)]
     else:
-        fields = _read(Path(name_or_path).expanduser())
+        return _load_file(Path(name_or_path).expanduser(), overrides)
     return Scenario(**_merge(fields, overrides))
 
 
@@ -102,7 +102,7 @@ def _merge(fields: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
     return fields | overrides
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _load_file(path: Path, overrides: dict[str, Any]) -> Scenario:
     if not path.exists():
         if path.suffix or len(path.parts) > 1:
             raise InputError(f"scenario file {str(path)!r} does not exist: check the path")
@@ -113,7 +113,7 @@ def _read(path: Path) -> dict[str, Any]:
         base = check_choice("base", str(fields.pop("base", "small")).lower(), SCENARIOS)
         if isinstance(fields.get("trace"), str):
             fields["trace"] = _beside(path, fields["trace"])
-        return _merge(SCENARIOS[base], fields)
+        return Scenario(**_merge(_merge(SCENARIOS[base], fields), overrides))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -1,5 +1,7 @@
 """The observation and action spaces."""
 
+from collections.abc import Callable
+
 import numpy as np
 from gymnasium import spaces
 
@@ -18,7 +20,9 @@ KEYS = {
 
 def row_length(scenario: Scenario, level: str) -> int:
     """The numbers per UE in the vector observation."""
-    return {"blind": AGE, "ack-rssi": FIRST_BAND, "full-csi": FIRST_BAND + scenario.num_bands}[level]
+    return {"blind": AGE, "ack-rssi": FIRST_BAND, "full-csi": FIRST_BAND + scenario.num_bands}[
+        level
+    ]
 
 
 def observation_space(scenario: Scenario, level: str, form: str) -> spaces.Space:
@@ -27,7 +31,7 @@ def observation_space(scenario: Scenario, level: str, form: str) -> spaces.Space
     if form == "vector":
         shape = (ues * row_length(scenario, level),)
         return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, shape, np.float32)
-    makers = {
+    makers: dict[str, Callable[[], spaces.Space]] = {
         "since_grant": lambda: spaces.Box(1, 2**31, (ues,), np.int64),
         "avg_per": lambda: spaces.Box(0, 1, (1,), np.float32),
         "aoi": lambda: spaces.Box(1, 2**31, (ues,), np.int64),

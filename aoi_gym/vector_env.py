@@ -141,7 +141,9 @@ class AoiVectorEnv(VectorEnv):
 
     def _infos(self, mask: np.ndarray) -> dict[str, Any]:
         outcome = self._simulator.state.outcome
-        values = {"mean_aoi": outcome.mean_aoi} | dict(zip(INFO_COUNTS, outcome.counts.T, strict=True))
+        values = {"mean_aoi": outcome.mean_aoi} | dict(
+            zip(INFO_COUNTS, outcome.counts.T, strict=True)
+        )
         infos = {}
         for key, value in values.items():
             infos[key], infos["_" + key] = value * mask, mask.copy()

@@ -10,4 +10,12 @@ from aoi_agents.off_policy import SharedUeDqnPolicy, SharedUeSacPolicy  # noqa: 
 from aoi_agents.training import train  # noqa: E402
 from aoi_agents.vec_env import AoiVecEnv  # noqa: E402
 
-__all__ = ["AoiVecEnv", "SharedUeDqnPolicy", "SharedUePolicy", "SharedUeSacPolicy", "load_agent", "train", "wrap_model"]
+__all__ = [
+    "AoiVecEnv",
+    "SharedUeDqnPolicy",
+    "SharedUePolicy",
+    "SharedUeSacPolicy",
+    "load_agent",
+    "train",
+    "wrap_model",
+]

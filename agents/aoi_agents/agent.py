@@ -60,7 +60,9 @@ class Agent(BatchedPolicy):
         else:
             # A policy in training holds tensors of its last forward pass, which cannot be copied.
             last_pass = getattr(getattr(network, "actor", network), "action_dist", None)
-            stale = [getattr(last_pass, name, None) for name in ("distribution", "gaussian_actions")]
+            stale = [
+                getattr(last_pass, name, None) for name in ("distribution", "gaussian_actions")
+            ]
             self._network = copy.deepcopy(network, {id(item): None for item in stale})
 
     def decide(self, obs: Any) -> np.ndarray:
@@ -72,7 +74,9 @@ class Agent(BatchedPolicy):
             if isinstance(obs, dict):
                 rows = [dict(zip(obs, row, strict=True)) for row in zip(*obs.values(), strict=True)]
             network: Any = self._network
-            return np.array([network.predict(copy.deepcopy(r), deterministic=True)[0] for r in rows])
+            return np.array(
+                [network.predict(copy.deepcopy(r), deterministic=True)[0] for r in rows]
+            )
         with torch.inference_mode():
             batch = torch.from_numpy(obs.astype(np.float64))
             parts = batch.split(max(1, _ROWS_AT_ONCE // self.scenario.num_ues))

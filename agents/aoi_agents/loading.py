@@ -99,7 +99,9 @@ def wrap_model(
             "pass normalization=..., or on the command line MODEL.zip:normalization=FILE.pkl"
         )
     statistics = None if normalization is None else Normalization(normalization)
-    for level, observation, action in itertools.product(LEVELS, spaces.OBSERVATIONS, spaces.ACTIONS):
+    for level, observation, action in itertools.product(
+        LEVELS, spaces.OBSERVATIONS, spaces.ACTIONS
+    ):
         if (model.observation_space, model.action_space) == (
             spaces.observation_space(scenario, level, observation),
             spaces.action_space(scenario, action),
@@ -132,7 +134,9 @@ def load_path(
             raise InputError(f"normalization={normalization!r} is for SB3 zips only: drop it")
         return load_agent(path, scenario, checkpoint=checkpoint)
     if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
-        raise InputError(f"{path} is no agent: give the folder that train wrote, or a whole SB3 zip")
+        raise InputError(
+            f"{path} is no agent: give the folder that train wrote, or a whole SB3 zip"
+        )
     if not allow_pickle:
         raise InputError(f"loading {path} runs the code in it: if you trust it, add --allow-pickle")
     data = load_from_zip_file(path, device="cpu")[0] or {}

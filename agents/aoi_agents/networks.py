@@ -1,16 +1,20 @@
 """Networks that share their weights over UEs, so that they fit a network of any size."""
 
-from typing import Any
+from typing import Any, Self
 
 import torch
 from gymnasium import spaces
-from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.distributions import DiagGaussianDistribution, Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
+from torch.distributions import LowRankMultivariateNormal
 
 from aoi_gym import InputError
 from aoi_gym.simulator.state import AGE, FIRST_BAND
+
+_HEADS = 2
+_BAND_SHARPNESS = 12.0  # a band 1.7 dB better is liked e times as much
 
 
 def row_layout(observation_space: spaces.Space, action_space: spaces.Space) -> tuple[int, int]:
@@ -46,6 +50,9 @@ class UeNetwork(nn.Module):
         self.context = nn.Linear(width, width, bias=False)
         self.head = nn.Linear(width, outputs)
         self.direct = nn.Linear(features, outputs, bias=False)
+        if row_length > FIRST_BAND:
+            self.urgency = nn.Linear(width, _HEADS, bias=False)
+            self.rivalry = nn.Linear(_HEADS, width, bias=False)
 
     def forward(self, obs: torch.Tensor, extras: torch.Tensor | None = None) -> torch.Tensor:
         """From (batch, UEs × row), and any (batch, UEs, extras), to (batch, UEs, outputs)."""
@@ -57,8 +64,19 @@ class UeNetwork(nn.Module):
         if extras is not None:
             rows = torch.cat([rows, extras], dim=-1)
         embedded = self.embed(rows).relu_()
-        context = self.context(embedded.mean(dim=1, keepdim=True))
-        return self.head(self.own(embedded).add_(context).relu_()) + self.direct(rows)
+        hidden = self.own(embedded).add_(self.context(embedded.mean(dim=1, keepdim=True)))
+        if self.row_length > FIRST_BAND:
+            hidden.add_(self.rivalry(_contention(bands, self.urgency(embedded))))
+        return self.head(hidden.relu_()) + self.direct(rows)
+
+
+def _contention(bands: torch.Tensor, urgency: torch.Tensor) -> torch.Tensor:
+    """How much the other UEs want each UE's good bands: 0 on average. Shape (batch, UEs, heads)."""
+    liking = torch.softmax(_BAND_SHARPNESS * bands, dim=-1)
+    share = torch.softmax(urgency, dim=1)
+    demand = liking.transpose(1, 2) @ share
+    own = share * liking.square().sum(dim=-1, keepdim=True)
+    return (liking @ demand - own) * bands.shape[-1] + share - 1
 
 
 class Actor(nn.Module):
@@ -101,25 +119,55 @@ class _ActorAndCritic(nn.Module):
         return 4 * (self.value(pooled) + pooled[:, :1])
 
 
+class _PriorityNoise(DiagGaussianDistribution):
+    """Noise on each priority and each margin, and one more draw that all margins share.
+
+    Separate draws average out over a cluster, so only the shared one explores the cluster's size.
+    """
+
+    def proba_distribution(self, mean_actions: torch.Tensor, log_std: torch.Tensor) -> Self:
+        ues, std = mean_actions.shape[1] // 2, log_std.exp()
+        shared = (std[2] * torch.tensor([0.0, 1.0], device=std.device)).repeat_interleave(ues)
+        variances = std[:2].square().repeat_interleave(ues)
+        self.joint = LowRankMultivariateNormal(mean_actions, shared[:, None], variances, False)
+        return self
+
+    def log_prob(self, actions: torch.Tensor) -> torch.Tensor:
+        return self.joint.log_prob(actions)
+
+    def entropy(self) -> torch.Tensor:
+        return self.joint.entropy()
+
+    def sample(self) -> torch.Tensor:
+        return self.joint.rsample()
+
+    def mode(self) -> torch.Tensor:
+        return self.joint.mean
+
+
 class SharedUePolicy(ActorCriticPolicy):
     """For PPO and A2C: ``PPO(SharedUePolicy, env, policy_kwargs={"width": 32})``.
 
     Its weights do not depend on the number of UEs, sub-carriers or bands.
     """
 
-    def __init__(self, *args: Any, width: int = 32, log_std_init: float = -1.5, **kwargs: Any) -> None:
+    def __init__(
+        self, *args: Any, width: int = 32, log_std_init: float = -1.5, **kwargs: Any
+    ) -> None:
         self.width = width
-        super().__init__(*args, **kwargs | {"log_std_init": log_std_init})
+        kwargs["log_std_init"] = log_std_init
+        super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
         if self.use_sde:
             raise InputError("use_sde=True does not work with the shared network: turn it off")
-        self._num_ues, row_length = row_layout(self.observation_space, self.action_space)
+        num_ues, row_length = row_layout(self.observation_space, self.action_space)
         self._selects = isinstance(self.action_space, spaces.Discrete)
         self.mlp_extractor = _ActorAndCritic(row_length, self.width, self._selects)  # type: ignore[assignment]
         self.value_net = nn.Identity()  # type: ignore[assignment]
         if not self._selects:
-            self.log_std = nn.Parameter(torch.full((2,), float(self.log_std_init)))
+            self.log_std = nn.Parameter(torch.full((3,), float(self.log_std_init)))
+            self.action_dist = _PriorityNoise(2 * num_ues)
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
@@ -130,9 +178,7 @@ class SharedUePolicy(ActorCriticPolicy):
     def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Distribution:
         if self._selects:
             return self.action_dist.proba_distribution(latent_pi)
-        return self.action_dist.proba_distribution(
-            latent_pi, self.log_std.repeat_interleave(self._num_ues)
-        )
+        return self.action_dist.proba_distribution(latent_pi, self.log_std)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"width": self.width}

@@ -74,7 +74,8 @@ class SharedUeSacPolicy(sac.SACPolicy):
 
     def __init__(self, *args: Any, width: int = 32, **kwargs: Any) -> None:
         self.width = width
-        super().__init__(*args, **kwargs | {"net_arch": []})
+        kwargs["net_arch"] = []
+        super().__init__(*args, **kwargs)
 
     def make_actor(self, features_extractor: Any = None) -> sac.Actor:
         """SB3's actor with the shared one inside."""

@@ -23,7 +23,16 @@ RECIPES = {path.stem: path for path in sorted((Path(__file__).parent / "recipes"
 Recipe = dict[str, Any]
 
 _COUNTS = ("steps", "num_envs", "width", "checkpoints", "validation_episodes", "threads")
-_OWN = ("algo", "network", "action", "reward", "reward_changes", "log_std_init", "final_learning_rate", *_COUNTS)
+_OWN = (
+    "algo",
+    "network",
+    "action",
+    "reward",
+    "reward_changes",
+    "log_std_init",
+    "final_learning_rate",
+    *_COUNTS,
+)
 _FIXED = ("policy", "env", "seed", "tensorboard_log", "verbose", "policy_kwargs", "device")
 _SHARED = {"ppo": SharedUePolicy, "sac": SharedUeSacPolicy, "dqn": SharedUeDqnPolicy}
 _ACTIONS = {"ppo": ACTIONS, "sac": ("priority",), "dqn": ("select",)}
@@ -74,7 +83,9 @@ def check_recipe(recipe: Recipe) -> Recipe:
         elif isinstance(default, bool) or name == "reward_changes":
             check_flag(name, value)
         elif isinstance(default, int):
-            low = -1 if name in ("gradient_steps", "sde_sample_freq") else 0 if "start" in name else 1
+            low = (
+                -1 if name in ("gradient_steps", "sde_sample_freq") else 0 if "start" in name else 1
+            )
             checked[name] = check_count(name, value, low=2 if name == "batch_size" else low)
         elif isinstance(default, float) or name == "final_learning_rate":
             checked[name] = check_number(name, value, 0, 1 if name in _FRACTIONS else 1e6)

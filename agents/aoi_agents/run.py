@@ -85,7 +85,9 @@ class Run(BaseCallback):
         rng = np.random.default_rng([settings["seed"], done])
         first_seed = int(rng.integers(TRAINING_START, TRAINING_START + 2**61))
         with progress_bar(f"Seed {settings['seed']}", total, progress, done) as self._advance:
-            lines = references(settings["level"], self._scenarios, self._recipe["validation_episodes"])
+            lines = references(
+                settings["level"], self._scenarios, self._recipe["validation_episodes"]
+            )
             shown = {key: settings[key] for key in ("level", "seed", "warm_start")}
             self._board = Board(self._folder, lines, shown | self._recipe)
             try:
@@ -105,11 +107,17 @@ class Run(BaseCallback):
 
     def _on_step(self) -> bool:
         infos = self.locals["infos"]
-        self._recent += [len(infos), *(sum(i[k] for i in infos) for k in ("mean_aoi", "granted", "failed"))]
+        self._recent += [
+            len(infos),
+            *(sum(i[k] for i in infos) for k in ("mean_aoi", "granted", "failed")),
+        ]
         return True
 
     def _on_rollout_start(self) -> None:
-        steps, period = self._learner.num_timesteps, self._recipe["steps"] / self._recipe["checkpoints"]
+        steps, period = (
+            self._learner.num_timesteps,
+            self._recipe["steps"] / self._recipe["checkpoints"],
+        )
         self._advance(steps, None)
         if steps // period > self._progress["steps"] // period:
             self._checkpoint()
@@ -117,7 +125,9 @@ class Run(BaseCallback):
     def _on_rollout_end(self) -> None:
         slots, ages, grants, failures = self._recent
         if slots >= 2048:
-            for name, value in zip(METRICS, (ages / slots, failures / max(grants, 1), grants / slots), strict=True):
+            for name, value in zip(
+                METRICS, (ages / slots, failures / max(grants, 1), grants / slots), strict=True
+            ):
                 self.logger.record(f"rollout/{name}", value)
             self.logger.dump(self._learner.num_timesteps)
             self._recent[:] = 0
@@ -151,7 +161,9 @@ class Run(BaseCallback):
 
     def _optimizers(self) -> dict[str, torch.optim.Optimizer]:
         model = self._learner
-        owners = {"policy": model.policy} | {n: getattr(model, n, None) for n in ("actor", "critic")}
+        owners = {"policy": model.policy} | {
+            n: getattr(model, n, None) for n in ("actor", "critic")
+        }
         found = {name: getattr(owner, "optimizer", None) for name, owner in owners.items()}
         found["entropy"] = getattr(model, "ent_coef_optimizer", None)
         return {f"{name}_optimizer": one for name, one in found.items() if one is not None}

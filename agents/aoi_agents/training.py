@@ -56,7 +56,9 @@ def train(
         command: The command line to record in agent.json.
     """
     out, base = Path(out), load_scenario(scenario)
-    chosen = load_recipe(level, algo, recipe, {**(params or {}), **({} if steps is None else {"steps": steps})})
+    chosen = load_recipe(
+        level, algo, recipe, {**(params or {}), **({} if steps is None else {"steps": steps})}
+    )
     scenarios = [one for _, one in scenario_grid(base, vary or {})]
     seed = check_count("seed", seed, low=0)
     numbers = range(seed, seed + check_count("seeds", seeds, high=1000))
@@ -126,7 +128,9 @@ def _claim(out: Path, wanted: dict[Path, dict[str, Any]], resume: bool, overwrit
     for folder in {*wanted} - {*agents}:
         for name in ours:
             if (folder / name).exists():
-                raise InputError(f"{folder / name} is in the way: use another --out, or --overwrite")
+                raise InputError(
+                    f"{folder / name} is in the way: use another --out, or --overwrite"
+                )
     for folder in agents:
         if folder not in wanted:
             raise InputError(f"cannot resume: {folder} was trained with another --seed or --seeds")

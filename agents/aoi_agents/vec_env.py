@@ -1,11 +1,17 @@
 """Stable-Baselines3's VecEnv over the native vector env."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import (
+    VecEnv,
+    VecEnvIndices,
+    VecEnvStepReturn,
+    VecEnvWrapper,
+)
 
 from aoi_gym import InputError
 from aoi_gym.errors import check_count
@@ -34,7 +40,7 @@ class AoiVecEnv(VecEnv):
         scenarios = scenario if isinstance(scenario, list) else [scenario]
         num_envs = check_count("num_envs", num_envs, low=len(scenarios))
         edges = [num_envs * part // len(scenarios) for part in range(len(scenarios) + 1)]
-        self._slices = [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
+        self._slices = [slice(*pair) for pair in itertools.pairwise(edges)]
         kwargs |= {"level": level, "autoreset_mode": AutoresetMode.SAME_STEP}
         self._groups = [
             AoiVectorEnv(part.stop - part.start, scenario=one, **kwargs)

@@ -9,7 +9,9 @@ from aoi_gym.channels.trace_samples import SNR_ADVICE
 from aoi_gym.errors import InputError, shown
 
 # 1,234.5 or 1.234,5 or 1 234,5: with both marks, or with spaces, there is only one reading.
-_GROUPED = re.compile(r"[-+]?\d{1,3}(?:([,.])\d{3}(?:\1\d{3})*(?!\1)[,.]\d+|(?: \d{3})+(?:[,.]\d+)?)")
+_GROUPED = re.compile(
+    r"[-+]?\d{1,3}(?:([,.])\d{3}(?:\1\d{3})*(?!\1)[,.]\d+|(?: \d{3})+(?:[,.]\d+)?)"
+)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 
 

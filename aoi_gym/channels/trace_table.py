@@ -61,7 +61,9 @@ def _find_header(lines: Iterator[str]) -> _Header:
             continue
         for separator in ",;\t| ":
             try:
-                names = next(csv.reader([line.strip("\n")], delimiter=separator, skipinitialspace=True))
+                names = next(
+                    csv.reader([line.strip("\n")], delimiter=separator, skipinitialspace=True)
+                )
             except csv.Error:
                 continue
             plain = [_plain(name) for name in names]
@@ -71,7 +73,9 @@ def _find_header(lines: Iterator[str]) -> _Header:
                 "snr_db": any(re.fullmatch(r"snrdb\d*", name) for name in plain),
             }
             # A title may mention all three names, so spaces separate only a header with no others.
-            if separator == " " and not all(re.fullmatch(r"timems|ue|band|snrdb\d*|", n) for n in plain):
+            if separator == " " and not all(
+                re.fullmatch(r"timems|ue|band|snrdb\d*|", n) for n in plain
+            ):
                 continue
             if all(found.values()):
                 return _parse_header(number, separator, [name.strip() for name in names])

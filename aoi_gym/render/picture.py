@@ -88,7 +88,9 @@ class Picture:
         self._mean.set_xlim(0, _round_up(last))
         self._mean.set_ylim(0, _round_up(max(point[1] for one in everyone for point in one.curve)))
         name = f"{self._title[:44]}\n" if self._title else ""
-        self._heading.set_text(f"{name}slot {history.slot}: mean age so far {history.running_mean:.2f}")
+        self._heading.set_text(
+            f"{name}slot {history.slot}: mean age so far {history.running_mean:.2f}"
+        )
         self._heading.set_y(0.995 if name else 0.97)
 
     def pixels(self) -> np.ndarray:

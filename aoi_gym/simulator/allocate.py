@@ -50,8 +50,8 @@ def allocate(
         public=public,
         rules=rules,
         radio=s.Radio(
-            calendar=np.zeros((num_envs, s.CALENDAR_SLOTS), np.int32),
-            same_day=per_ue(np.int32),
+            calendar=np.zeros((num_envs, s.CALENDAR_SLOTS), np.int64),
+            same_day=per_ue(np.int64),
             next_fade=per_ue(np.int64),
             next_shadow=per_ue(np.int64),
             fade_slot=per_ue(np.int64),
@@ -100,7 +100,9 @@ def allocate(
     )
 
 
-def _public(scenario: Scenario, level: str, observation: str, action: str, keeps_owners: bool) -> s.Public:
+def _public(
+    scenario: Scenario, level: str, observation: str, action: str, keeps_owners: bool
+) -> s.Public:
     scale = age_scale(scenario)
     ages = np.maximum(np.arange(_TABULATED_AGES), 1)
     band_of = np.repeat(np.arange(scenario.num_bands, dtype=np.uint32), scenario.band_sizes)

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from aoi_gym.jit import inline
 from aoi_gym.simulator.observe import note_channel
 from aoi_gym.simulator.radio import fill_link, log, to_db, to_linear
@@ -28,13 +26,13 @@ def advance_channel(state: State, net: int) -> None:
     """Move a network's channel to its current slot."""
     radio, slot = state.radio, state.slot[net]
     calendar, today = radio.calendar[net], slot & (CALENDAR_SLOTS - 1)
-    ue, calendar[today] = np.int64(calendar[today]), -1
+    ue, calendar[today] = calendar[today], -1
     while ue >= 0:
         _redraw(state, net, ue)
         if state.public.level != BLIND and radio.stale[net, ue]:
             work_out_channel(state, net, ue)
             _measure(state, net, ue)
-        following = np.int64(radio.same_day[net, ue])
+        following = radio.same_day[net, ue]
         due = min(radio.next_fade[net, ue], radio.next_shadow[net, ue])
         if state.rules.fading == FED:
             due = slot + 1
@@ -110,4 +108,6 @@ def _measure(state: State, net: int, ue: int) -> None:
         snr_db = known.snr_db[net, ue]
         for band in range(bands):
             snr_db[band] = to_db(snr[band])
-    note_channel(public, known, state.plan, net, ue, rssi, snr if public.level == FULL_CSI else snr[:0])
+    note_channel(
+        public, known, state.plan, net, ue, rssi, snr if public.level == FULL_CSI else snr[:0]
+    )

@@ -16,7 +16,9 @@ _WAIT_BITS = 21
 
 
 @inline
-def decode_priority(public: Public, known: Known, plan: Plan, net: int, stream: np.uint64) -> tuple[int, int]:
+def decode_priority(
+    public: Public, known: Known, plan: Plan, net: int, stream: np.uint64
+) -> tuple[int, int]:
     """Admit UEs by falling priority, spread the leftover among them, and place their grants.
 
     Returns how many rows of `Plan.ues` and of `Plan.pieces` it wrote.

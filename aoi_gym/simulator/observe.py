@@ -40,7 +40,9 @@ def _age_feature(public: Public, slots: int) -> float:
 
 
 @inline
-def note_channel(public: Public, known: Known, plan: Plan, net: int, ue: int, rssi: float, snr: np.ndarray) -> None:
+def note_channel(
+    public: Public, known: Known, plan: Plan, net: int, ue: int, rssi: float, snr: np.ndarray
+) -> None:
     """Update what follows from a UE's new RSSI and SNR estimates, both linear. It spoils `snr`."""
     if not public.vector and public.action_form != PRIORITY:
         return

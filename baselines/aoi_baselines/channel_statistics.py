@@ -37,7 +37,9 @@ def sample_gains(
         trace = load_trace(scenario.trace)
         first, end = trace.first_row[[0, -1] if ue is None else [ue, ue + 1]]
         held = np.cumsum(trace.hold[first:end])
-        rows = first + np.searchsorted(held, (np.arange(count) + rng.random(count)) / count * held[-1])
+        rows = first + np.searchsorted(
+            held, (np.arange(count) + rng.random(count)) / count * held[-1]
+        )
         owners = np.searchsorted(trace.first_row, rows, side="right") - 1
         snr_db = trace.snr_db[rows][:, trace.bands_on(bands)]
         return from_db(snr_db - trace.mean_snr_db[owners, None])

@@ -30,7 +30,7 @@ class Entry(NamedTuple):
     summary: str
 
 
-def _stages(level: str, summary: str, **stages: str) -> Entry:
+def _stages(level: str, summary: str, **stages: Any) -> Entry:
     return Entry(level, functools.partial(ThreeStage, **stages), summary)
 
 
@@ -39,7 +39,9 @@ def _standard(selector: str, summary: str) -> Entry:
 
 
 def _zero(level: str) -> Entry:
-    return Entry(level, lambda scenario: ZeroAction(scenario, level), "The all-zero priority action")
+    return Entry(
+        level, lambda scenario: ZeroAction(scenario, level), "The all-zero priority action"
+    )
 
 
 def _from_agents(name: str) -> Any:

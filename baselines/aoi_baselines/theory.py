@@ -99,6 +99,7 @@ def search_cluster_size(network: FlatNetwork, *, whole: bool) -> float:
 
     With `whole`, sizes are whole and each UE has ⌊M/l⌋ sub-carriers; otherwise both are real.
     """
+    sizes: np.ndarray
     if whole:
         sizes = np.arange(1, network.largest_cluster + 1)
         per = network.per(network.num_subcarriers // sizes)

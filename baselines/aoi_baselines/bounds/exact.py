@@ -66,7 +66,9 @@ def _solve(scenario: Scenario) -> _Solution:
         work = caps.prod() * sum(outcome_chances.shape)
         if change < _EXACT or work * (3 if growth == 0 else 1) > MAX_WORK:
             break
-        values = np.pad(values, [(0, int(c) - n) for c, n in zip(caps, values.shape, strict=True)], "edge")
+        values = np.pad(
+            values, [(0, int(c) - n) for c, n in zip(caps, values.shape, strict=True)], "edge"
+        )
         mean_aoi, values, choice = _iterate(values, weights, outcome_chances)
         solution = _Solution(mean_aoi, splits, choice)
         previous, change = mean_aoi, abs(mean_aoi - previous) / mean_aoi
@@ -83,8 +85,8 @@ def _check_tiny(scenario: Scenario) -> None:
     ues, total = scenario.num_ues, scenario.num_subcarriers
     if ues > MAX_UES or math.comb(total + ues - 1, ues - 1) > MAX_SPLITS:
         raise InputError(
-            f"num_ues={ues} on num_subcarriers={total} is too large for the exact optimum: it takes "
-            f"up to {MAX_UES} UEs and {MAX_SPLITS} splits of the sub-carriers; use lower_bound"
+            f"num_ues={ues} on num_subcarriers={total} is too large for the exact optimum: it "
+            f"takes {MAX_UES} UEs and {MAX_SPLITS} splits of the sub-carriers; use lower_bound"
         )
     needs = {"fading": "none", "shadowing_db": 0, "arrival_prob": 1}
     for field, needed in needs.items():

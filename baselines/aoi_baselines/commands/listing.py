@@ -9,7 +9,16 @@ from aoi_gym.terminal import show
 
 def list_all() -> None:
     """Show the built-in scenarios and policies."""
-    header = ["scenario", "UEs", "sub-carriers", "bits", "symbols", "SNR dB", "shadowing dB", "fading"]
+    header = [
+        "scenario",
+        "UEs",
+        "sub-carriers",
+        "bits",
+        "symbols",
+        "SNR dB",
+        "shadowing dB",
+        "fading",
+    ]
     rows = []
     for name in SCENARIOS:
         s = load_scenario(name)

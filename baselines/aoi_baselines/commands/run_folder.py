@@ -58,7 +58,8 @@ class RunFolder:
             yield
         except BaseException as error:
             if not self.journal.folder.exists():
-                self._settings_path.unlink()  # nothing is kept, so nothing blocks a corrected command
+                # Nothing is kept, so nothing should block a corrected command.
+                self._settings_path.unlink()
             elif isinstance(error, KeyboardInterrupt):
                 tell(f"Finished episodes are kept in {self.path}; the same command resumes.")
             raise

@@ -60,7 +60,7 @@ def size(
     if scenario.fading != "none" or scenario.shadowing_db > 0:
         notes.append(
             "These figures are for a flat channel. With this scenario's fading and shadowing the "
-            f"best size is {fading_cluster_size(scenario)}; compare measures it as round-robin-fading."
+            f"best size is {fading_cluster_size(scenario)}, which round-robin-fading uses."
         )
     title = (
         f"{flat.num_ues} UEs, {flat.num_subcarriers} sub-carriers, {flat.packet_bits} bits, "

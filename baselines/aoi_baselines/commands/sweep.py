@@ -14,7 +14,14 @@ from aoi_gym.scenario_file import scenario_grid
 from aoi_gym.terminal import show
 
 FORMAT = 1
-_DEFAULTS = ("round-robin", "round-robin-fading", "aoi-index", "recursive", "priced-rssi", "priced-csi")
+_DEFAULTS = (
+    "round-robin",
+    "round-robin-fading",
+    "aoi-index",
+    "recursive",
+    "priced-rssi",
+    "priced-csi",
+)
 _OUTPUTS = ("sweep.csv", "sweep-aoi.png", "sweep-per.png", "sweep.json")
 
 
@@ -49,8 +56,13 @@ def sweep(
             write_json(folder.path / "sweep.json", {"format": FORMAT, "points": points})
     points = read_json(folder.path / "sweep.json", FORMAT)["points"]
     rows = (
-        [*map(str, point["values"].values()), name, with_interval(row["mean_aoi"], row["ci95"])]
-        + [f"{row['per']:.3g}", f"{row['starved_ues']:.2f}"]
+        [
+            *map(str, point["values"].values()),
+            name,
+            with_interval(row["mean_aoi"], row["ci95"]),
+            f"{row['per']:.3g}",
+            f"{row['starved_ues']:.2f}",
+        ]
         for point in points
         for name, row in point["results"]["policies"].items()
     )

@@ -68,7 +68,9 @@ def watch(
             advance(slot, None)
     durations = [1000 // RENDER_METADATA["render_fps"]] * (len(frames) - 1) + [2000]
     with atomic_file(out) as file:
-        frames[0].save(file, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0)
+        frames[0].save(
+            file, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
+        )
     tell(f"Wrote {out}")
 
 

@@ -57,7 +57,7 @@ def name_policies(policies: Any) -> dict[str, Any]:
 
 def make_contender(name: str, spec: Any, scenario: Scenario, allow_pickle: bool) -> Contender:
     """`spec` is a policy, what `make_policy` takes, or a list of these, one per training seed."""
-    members = []
+    members: list[Any] = []
     for one in spec if isinstance(spec, list | tuple) else [spec]:
         made = one
         if isinstance(one, type | str | os.PathLike) or not hasattr(one, "act"):

@@ -160,7 +160,9 @@ class Experiment:
         )
 
 
-def _run_batch(batch: Batch, policy: Any, scenario: Scenario, seeds: range) -> tuple[Batch, Figures]:
+def _run_batch(
+    batch: Batch, policy: Any, scenario: Scenario, seeds: range
+) -> tuple[Batch, Figures]:
     return batch, run_episodes(policy, scenario, seeds)
 
 

@@ -127,7 +127,9 @@ class Results(Mapping[str, PolicyResult]):
         folder, content = Path(folder), self.to_dict()
         for name in OUTPUTS:
             if (folder / name).exists() and not overwrite:
-                raise InputError(f"{folder / name} exists: choose another folder, or overwrite=True")
+                raise InputError(
+                    f"{folder / name} exists: choose another folder, or overwrite=True"
+                )
         write_csv(folder / "results.csv", tidy_rows(content))
         plot_comparison(folder / "results.png", content)
         write_json(folder / RESULTS_FILE, content)
@@ -143,10 +145,12 @@ def results_from(content: dict[str, Any], path: Path) -> Results:
     """The reverse of `Results.to_dict`. `path` is what an error names."""
     try:
         fields = {field.name: content[field.name] for field in dataclasses.fields(Results)}
-        fields["policies"] = {
-            name: PolicyResult(**{k: tuple(v) if isinstance(v, list) else v for k, v in row.items()})  # type: ignore[arg-type]
-            for name, row in content["policies"].items()
-        }
+        fields["policies"] = {name: _policy_from(row) for name, row in content["policies"].items()}
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} holds no results of aoi-gym: bad or missing {error}") from None
     return Results(**fields)
+
+
+def _policy_from(row: dict[str, Any]) -> PolicyResult:
+    intervals = {key: tuple(value) for key, value in row.items() if isinstance(value, list)}
+    return PolicyResult(**row | intervals)  # type: ignore[arg-type]

@@ -15,7 +15,9 @@ from aoi_gym.files import write_text
 from aoi_gym.text import printable
 
 
-def make_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> Table:
+def make_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1
+) -> Table:
     """A table whose cells stay plain text. All but the first `left` columns align right."""
     table = Table(
         title=Text(printable(title), style="bold"),
@@ -131,7 +133,9 @@ def tidy_rows(content: Mapping[str, Any]) -> list[dict[str, Any]]:
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     """Write rows atomically. Text that a spreadsheet would run as a formula gets a leading '."""
     buffer = io.StringIO()
-    writer = csv.DictWriter(buffer, list({key: 0 for row in rows for key in row}), lineterminator="\n")
+    writer = csv.DictWriter(
+        buffer, list({key: 0 for row in rows for key in row}), lineterminator="\n"
+    )
     writer.writeheader()
     writer.writerows({key: _as_cell(value) for key, value in row.items()} for row in rows)
     write_text(path, buffer.getvalue())

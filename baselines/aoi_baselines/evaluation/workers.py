@@ -50,5 +50,7 @@ def _connect(address: str) -> Any:
         client.wait_for_workers(1, timeout=3 * _CONNECT_SECONDS)
     except TimeoutError:
         client.close()
-        raise InputError(f"cluster={address!r} has no workers: start `dask worker {address}`") from None
+        raise InputError(
+            f"cluster={address!r} has no workers: start `dask worker {address}`"
+        ) from None
     return client

@@ -54,8 +54,8 @@ def corollary_1() -> Claim:
     return Claim(
         "Corollary 1: so is clustered round robin, in the long run",
         excess < _ROUNDING,
-        "among all periodic schedules of (I, l) = (3, 2), (4, 2), (4, 3), (5, 2) with periods up to "
-        f"9, 6, 8, 5, the best is {max(excess, 0):.6f} slots below it",
+        "among all periodic schedules of (I, l) = (3, 2), (4, 2), (4, 3), (5, 2) with periods "
+        f"up to 9, 6, 8, 5, the best is {max(excess, 0):.6f} slots below it",
     )
 
 

@@ -32,7 +32,7 @@ def best_periodic_aoi(num_ues: int, cluster_size: int, per: float, longest: int)
     best = np.inf
     for period in range(1, longest + 1):
         schedules = all_schedules(num_ues, cluster_size, period)
-        schedules = schedules[schedules.any(axis=1).all(axis=1)]
+        schedules = schedules[schedules.sum(axis=1).min(axis=1) > 0]
         # A period maps an age a to end + kept·a, whose fixed point is the steady state.
         end, kept = expected_ages(schedules, per, 0.0)[:, -1], per ** schedules.sum(axis=1)
         means = expected_ages(schedules, per, end / (1 - kept)).mean(axis=(1, 2))

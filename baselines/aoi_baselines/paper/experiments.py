@@ -75,8 +75,13 @@ def _tabulate_clustering(results: list[Results]) -> Rows:
         network = flat_network(scenario)
         for row in tidy_rows(result.to_dict()):
             size = round(row["cluster_size"])
-            formula = {"formula_aoi": network.aoi(size), "formula_per": float(network.cluster_per(size))}
-            rows.append({"field": field, "value": value, "slot_ms": scenario.slot_ms} | formula | row)
+            formula = {
+                "formula_aoi": network.aoi(size),
+                "formula_per": float(network.cluster_per(size)),
+            }
+            rows.append(
+                {"field": field, "value": value, "slot_ms": scenario.slot_ms} | formula | row
+            )
     return rows
 
 

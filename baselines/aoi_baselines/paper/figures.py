@@ -65,20 +65,26 @@ def plot_clustering(paths: Sequence[Path], rows: Rows) -> None:
     with saved_figure(paths, (_WIDTH, 4.6)) as figure:
         panels = figure.subplots(2, len(GRIDS), sharex="col", sharey="row", height_ratios=[3, 2])
         for (top, bottom), field in zip(panels.T, GRIDS, strict=True):
-            for policy, name, colour, marker in zip(SIZE_RULES, _RULES, COLOURS, MARKERS, strict=False):
+            for policy, name, colour, marker in zip(
+                SIZE_RULES, _RULES, COLOURS, MARKERS, strict=False
+            ):
                 own = select(rows, field=field, policy=policy)
                 names = "value", "slot_ms", "formula_aoi", "mean_aoi", "formula_per", "per"
                 x, ms, formula, simulated, formula_per, per = _columns(own, *names)
                 points = {"color": colour, "marker": marker, "mfc": "none", "linestyle": "none"}
                 top.plot(x, formula * ms, color=colour, label=f"{name}, formula")
                 top.plot(x, simulated * ms, **points, label=f"{name}, simulation")
-                bottom.plot(x, np.where(formula_per > _LEAST_PER, formula_per, np.nan), color=colour)
+                bottom.plot(
+                    x, np.where(formula_per > _LEAST_PER, formula_per, np.nan), color=colour
+                )
                 bottom.plot(x, np.where(per > _LEAST_PER, per, np.nan), **points)
             bottom.set(xlabel=_AXIS[field], yscale="log")
         log_axis(panels[0, 0], "y", [row["mean_aoi_ms"] for row in rows])
         panels[0, 0].set_ylabel("mean AoI (ms)")
         panels[1, 0].set_ylabel("PER (where above $10^{-9}$)")
-        figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+        figure.legend(
+            *panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3
+        )
 
 
 def plot_shadowing(paths: Sequence[Path], rows: Rows) -> None:
@@ -91,7 +97,11 @@ def plot_shadowing(paths: Sequence[Path], rows: Rows) -> None:
                 own = select(rows, shadowing_ms=time, policy=policy)
                 names = "shadowing_db", "mean_aoi", "per", "starved_ues", "bound"
                 x, aoi, per, starved, bound = _columns(own, *names)
-                style = {"color": COLOURS[place], "marker": MARKERS[place], "ls": "--" if place > 2 else "-"}
+                style = {
+                    "color": COLOURS[place],
+                    "marker": MARKERS[place],
+                    "ls": "--" if place > 2 else "-",
+                }
                 top.errorbar(x, aoi, _half_interval(own), **style, capsize=2, label=name)
                 middle.plot(x, per, **style)
                 bottom.plot(x, starved, **style)
@@ -99,6 +109,10 @@ def plot_shadowing(paths: Sequence[Path], rows: Rows) -> None:
             top.set_title(title)
             bottom.set(xlabel=r"shadowing $\sigma$ (dB)", xticks=SHADOWING_DB)
         log_axis(panels[0, 0], "y", [row["mean_aoi"] for row in rows])
-        for axes, label in zip(panels[:, 0], ("mean AoI (slots)", "PER", "starved UEs"), strict=True):
+        for axes, label in zip(
+            panels[:, 0], ("mean AoI (slots)", "PER", "starved UEs"), strict=True
+        ):
             axes.set_ylabel(label)
-        figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+        figure.legend(
+            *panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3
+        )

@@ -58,8 +58,8 @@ class _RoundRobinModel:
         period = s.num_ues / size
         faded, shadowed = 1 - (1 - np.array([self._fade_chance, self._shadow_chance])) ** period
 
-        # No age can exceed the time since the start, which keeps starved UEs finite. Episodes of
-        # under ten nominal periods are taken as that long, or the size would chase the start-up phase.
+        # No age can exceed the time since the start, which keeps starved UEs finite. A very
+        # short episode is taken as longer, or the size would chase the start-up phase.
         end = max(s.episode_slots, 20 * age_scale(s))
         runs = np.arange(1, min(math.ceil(end / period), 10**6) + 1)
         in_reach = np.clip((end - (runs + 0.5) * period) / (end - s.warmup_slots), 0, 1)

@@ -48,7 +48,9 @@ def trade(code: Code, beliefs: np.ndarray, g: Grants, count: int) -> None:
             for other in range(one + 1, cells):
                 b, y = g.cells[other, 0], g.cells[other, 1]
                 while a != b and g.gain[a, y] - g.gain[a, x] + (g.gain[b, x] - g.gain[b, y]) > 0:
-                    if min(g.held[a, x], g.held[b, y]) == 0 or not _try(code, beliefs, g, a, x, b, y):
+                    if min(g.held[a, x], g.held[b, y]) == 0 or not _try(
+                        code, beliefs, g, a, x, b, y
+                    ):
                         break
 
 

@@ -81,7 +81,8 @@ class OwnAssigner(_OwnStage):
         owner = np.asarray(self.function(obs, work.cluster[net, : work.size[net]].copy(), rng))
         if owner.shape != (total,) or not _are_ues(owner, idle + 1):
             raise InputError(
-                f"the assigner returned {shown(owner)}: return {total} whole numbers from 0 to {idle}"
+                f"the assigner returned {shown(owner)}: "
+                f"return {total} whole numbers from 0 to {idle}"
             )
         work.owner[net] = owner
 

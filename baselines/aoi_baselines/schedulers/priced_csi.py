@@ -8,8 +8,8 @@ import numpy as np
 from aoi_baselines.policy import Observation
 from aoi_baselines.schedulers.csi_model import CAPACITY, believe
 from aoi_baselines.schedulers.grants import Grants, bid, make_grants
-from aoi_baselines.schedulers.local_search import give_leftover, trade
 from aoi_baselines.schedulers.heap import build_heap, pop, sift_down
+from aoi_baselines.schedulers.local_search import give_leftover, trade
 from aoi_baselines.schedulers.priced import Priced
 from aoi_gym.jit import inline, kernel
 from aoi_gym.simulator.placement import band_starts, place_by_band
@@ -60,8 +60,12 @@ class PricedCsi(Priced):
         )
         scratch = np.zeros(s.num_ues), np.zeros(s.num_ues, dtype=np.int64)
         bands = s.band_sizes, band_starts(s.band_sizes)
-        self._setting = _Setting(make_code(s), s.csi_correlation, s.fading in ("iid", "block"), *bands, *scratch)
-        self._grants = make_grants(min(s.num_ues, s.num_subcarriers), s.num_bands, s.num_subcarriers)
+        self._setting = _Setting(
+            make_code(s), s.csi_correlation, s.fading in ("iid", "block"), *bands, *scratch
+        )
+        self._grants = make_grants(
+            min(s.num_ues, s.num_subcarriers), s.num_bands, s.num_subcarriers
+        )
 
     def decide(self, obs: Observation) -> np.ndarray:
         """The allocations."""
@@ -131,7 +135,9 @@ def _admit(
             pop(s.heap, s.price, waiting)
             waiting -= 1
             continue
-        size, efficiency = bid(s.code, offers.belief[net, ue], offers.order[net, ue], g, count, left)
+        size, efficiency = bid(
+            s.code, offers.belief[net, ue], offers.order[net, ue], g, count, left
+        )
         price = values[ue] * efficiency if efficiency > 0 else -1.0
         if price < _CLOSE_ENOUGH * s.price[ue]:
             s.price[ue] = price

@@ -53,7 +53,7 @@ class AdaptiveSize(FixedSize):
         expected = self._network._replace(snr=self._snr[net]).cluster_per(size)
         if abs(per - expected) > 3 * np.sqrt(expected * (1 - expected) / packets) + 0.5 / packets:
             candidates = self._network.snr * from_db(_OFFSETS_DB)
-            explained = self._network._replace(snr=candidates).cluster_per(size)  # type: ignore[arg-type]
+            explained = self._network._replace(snr=candidates).cluster_per(size)
             target = np.clip(per, 0.5 / packets, 1 - 0.5 / packets)
             self._snr[net] = candidates[np.argmin(np.abs(explained - target))]
         self._sizes[net] = _size_at(self._network._replace(snr=float(self._snr[net])))

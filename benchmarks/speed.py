@@ -1,0 +1,179 @@
+"""Measures the table of docs/performance.md. Run it on an idle machine: ``make bench``.
+
+The unit is one step of CartPole-v1. It is measured right before and after each piece of work, and
+the median of several such ratios is reported, so that a drifting clock speed cancels.
+"""
+
+import os
+
+for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[_name] = "1"
+
+import itertools
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from aoi_baselines import evaluate
+from aoi_gym import LEVELS, env_id, load_scenario
+
+REPEATS = 7
+Row = tuple[str, str, str, bool]  # the work, the figure, the target, and whether it is met
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    """How long a call takes."""
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def stepper(env: Any, steps: int) -> Callable[[], float]:
+    """A timer of seconds per step on random actions, with the resets that episodes need."""
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(61)]
+    single = not isinstance(env, gym.vector.VectorEnv)
+    env.reset(seed=0)
+
+    def run() -> None:
+        for action in itertools.islice(itertools.cycle(actions), steps):
+            _, _, terminated, truncated, _ = env.step(action)
+            if single and (terminated or truncated):
+                env.reset()
+
+    return lambda: seconds(run) / steps / getattr(env, "num_envs", 1)
+
+
+def evaluator(policy: str, episodes: int = 16, **fields: Any) -> Callable[[], float]:
+    """A timer of seconds per slot of `evaluate` on ``paper``."""
+    scenario = load_scenario("paper", **fields)
+    slots = episodes * scenario.episode_slots
+    return lambda: seconds(lambda: evaluate(policy, scenario, episodes=episodes)) / slots
+
+
+def ratio(timer: Callable[[], float], unit: Callable[[], float], repeats: int = REPEATS) -> float:
+    """The median of `timer` over `unit`, after a run that loads the kernels."""
+    timer()
+    ratios, before = [], unit()
+    for _ in range(repeats):
+        measured, after = timer(), unit()
+        ratios.append(2 * measured / (before + after))
+        before = after
+    return statistics.median(ratios)
+
+
+def at_most(work: str, value: float, target: float, unit: str) -> Row:
+    """A row for an upper limit."""
+    return work, f"{value:.3g} {unit}", f"≤ {target:g}", value <= target
+
+
+def stepping(unit: Callable[[], float]) -> Iterator[Row]:
+    """The single and the vector env."""
+    rival = stepper(gym.make("mobile_env:mobile-small-central-v0"), 200)
+    for level in LEVELS:
+        single = stepper(gym.make(env_id(level)), 10_000)
+        yield at_most(f"`small`, one env, {level}", ratio(single, unit), 2, "units")
+        lead = 1 / ratio(single, rival)
+        yield f"… against mobile-env, {level}", f"{lead:.0f} ×", "≥ 75", lead >= 75
+    for level in LEVELS:
+        vector = stepper(gym.make_vec(env_id(level), num_envs=256), 1001)
+        yield at_most(f"`small`, 256 envs, {level}", ratio(vector, unit), 0.3, "units")
+
+
+def evaluating(unit: Callable[[], float]) -> Iterator[Row]:
+    """The schedulers on ``paper``."""
+    targets = {
+        "round-robin": 1.5,
+        "aoi-index": 5,
+        "recursive": 5,
+        "priced-rssi": 20,
+        "priced-csi": 20,
+    }
+    for policy, target in targets.items():
+        yield at_most(f"`paper`, `{policy}`", ratio(evaluator(policy), unit, 5), target, "units")
+
+
+def traced_bytes(episodes: int = 16, **fields: Any) -> int:
+    """The peak of Python's and NumPy's allocations in `evaluate`. Kernels allocate nothing."""
+    tracemalloc.start()
+    evaluate("round-robin", load_scenario("paper", **fields), episodes=episodes)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def scaling() -> Iterator[Row]:
+    """Ten times each size."""
+    base = traced_bytes()
+    for field in ("num_ues", "num_subcarriers"):
+        for policy in ("round-robin", "recursive"):
+            larger = evaluator(policy, **{field: 10_000})
+            yield at_most(
+                f"10 × `{field}`, time, `{policy}`", ratio(larger, evaluator(policy), 1), 12, "×"
+            )
+        yield at_most(f"10 × `{field}`, memory", traced_bytes(**{field: 10_000}) / base, 12, "×")
+    yield at_most("10 × the slots, memory", traced_bytes(episode_slots=20_000) / base, 1.1, "×")
+    yield at_most("10 × the episodes, memory", traced_bytes(160) / base, 1.1, "×")
+
+
+def command(*arguments: str, **environment: str) -> tuple[float, float]:
+    """A Python process's seconds, and its peak resident megabytes."""
+    start = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen([sys.executable, *arguments], env=os.environ | environment, **quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{arguments} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / (
+        2**20 if sys.platform == "darwin" else 1024
+    )
+
+
+def processes() -> Iterator[Row]:
+    """Whole commands."""
+    with tempfile.TemporaryDirectory() as scratch:
+        compare = "-m aoi_gym compare --scenario paper --policies recursive --no-bounds --overwrite"
+        long_run = [*compare.split(), "--episodes", "1024", "--out", f"{scratch}/run", "--jobs"]
+        (one, megabytes), (two, _) = command(*long_run, "1"), command(*long_run, "2")
+        yield at_most("`compare` on `paper`, resident memory", megabytes, 500, "MB")
+        yield f"`--jobs 2` on a run of {one:.0f} s", f"{one / two:.2f} ×", "≥ 1.7", one / two >= 1.7
+        helps = [command("-m", "aoi_gym", "--help")[0] for _ in range(REPEATS)]
+        yield at_most("`aoi-gym --help`", statistics.median(helps), 0.5, "s")
+        first_step = (
+            "import gymnasium; e = gymnasium.make('aoi_gym:aoi_gym/FullCsi-v0');"
+            "e.reset(); e.step(e.action_space.sample())"
+        )
+        cold, warm = (command("-c", first_step, NUMBA_CACHE_DIR=scratch)[0] for _ in range(2))
+        yield at_most("first step, warm cache", warm, 2, "s")
+        yield at_most("first step, cold cache", cold, 20, "s")
+
+
+def main() -> None:
+    """Print the table in Markdown."""
+    unit = stepper(gym.make("CartPole-v1"), 10_000)
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    cpu = next(
+        (line.split(": ")[1] for line in lines if "model name" in line), platform.processor()
+    )
+    microseconds = statistics.median(unit() for _ in range(REPEATS)) * 1e6
+    print(f"{cpu}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    print(f"One unit is {microseconds:.1f} µs.\n")
+    print("| work | measured | target | met |\n|---|---|---|---|")
+    for work, figure, target, met in itertools.chain(
+        stepping(unit), evaluating(unit), scaling(), processes()
+    ):
+        print(f"| {work} | {figure} | {target} | {'yes' if met else 'no'} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

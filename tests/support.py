@@ -1,0 +1,69 @@
+"""What several test files share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from aoi_gym import Scenario, load_scenario
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
+TWO_UES = load_scenario(ROOT / "benchmarks" / "two-ues.toml")
+
+
+def random_scenario(seed, **fields):
+    """A small scenario that mixes the model's options."""
+    rng = np.random.default_rng(seed)
+    ues = int(rng.integers(1, 8))
+
+    def either(*options):
+        return options[rng.integers(len(options))]
+
+    drawn = {
+        "num_ues": ues,
+        "num_subcarriers": either(1, 7, 12, 24, 41),
+        "packet_bits": int(rng.integers(6, 20)),
+        "slot_symbols": either(4, 7),
+        "snr_db": either(4.0, rng.uniform(2, 10, ues)),
+        "shadowing_db": either(0, 3),
+        "shadowing_ms": either(None, 2.0),
+        "fading": either("none", "iid", "block", "block"),
+        "coherence_ms": either(1.0, 60.0),
+        "coherence_khz": either(45, 60, 180),
+        "arrival_prob": either(1, 0.3, rng.uniform(0.1, 1, ues)),
+        "weights": either(1, rng.uniform(0.5, 4, ues)),
+        "csi_correlation": either(1, 0.8),
+        "reject_above_max_per": either(False, True),
+        "report_slots": 7,
+        "episode_slots": 40,
+    }
+    return Scenario(**drawn | fields)
+
+
+def assert_same(one, other):
+    """Exact equality of nested observations, infos and tuples of them, with their types."""
+    if isinstance(one, dict):
+        assert one.keys() == other.keys()
+        for key in one:
+            assert_same(one[key], other[key])
+    elif isinstance(one, tuple | list) or getattr(one, "dtype", None) == np.dtype(object):
+        for left, right in zip(one, other, strict=True):
+            assert_same(left, right)
+    else:
+        np.testing.assert_array_equal(one, other, strict=True)
+
+
+def run_python(*arguments, env=None, **options):
+    """A fresh process of this Python, which must succeed."""
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=os.environ | (env or {}),
+        **options,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
