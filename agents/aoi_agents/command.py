@@ -6,7 +6,7 @@ from pathlib import Path
 
 from aoi_agents import training
 from aoi_gym.assignments import parse_grid, parse_settings
-from aoi_gym.cli.options import Repeated, ScenarioOptions, Switch
+from aoi_gym.cli.options import Repeated, ScenarioOptions, Switch, Whole, WholeOrNone
 from aoi_gym.terminal import tell
 
 
@@ -18,9 +18,9 @@ def train(
     algo: str | None = None,
     recipe: str | None = None,
     param: Repeated = (),
-    steps: int | None = None,
-    seed: int = 0,
-    seeds: int = 1,
+    steps: WholeOrNone = None,
+    seed: Whole = 0,
+    seeds: Whole = 1,
     vary: Repeated = (),
     warm_start: str | None = None,
     resume: Switch = False,

@@ -1,15 +1,30 @@
 """The options that several sub-commands share."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Annotated, Any
 
-from cyclopts import Parameter
+from cyclopts import Parameter, Token
 
-from aoi_gym.assignments import parse_settings
-from aoi_gym.errors import check_choice
+from aoi_gym.assignments import parse_settings, parse_value
+from aoi_gym.errors import check_choice, shown
 from aoi_gym.scenario import FIELDS, Scenario
 from aoi_gym.scenario_file import load_scenario
 
+
+def _whole(kind: Any, tokens: Sequence[Token]) -> int:
+    """Cyclopts would round a fraction."""
+    name = (tokens[0].keyword or "").lstrip("-")
+    value = parse_value(tokens[0].value)
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    if type(value) is not int:
+        raise ValueError(f"{name}={shown(value)}: use a whole number")
+    return value
+
+
+Whole = Annotated[int, Parameter(converter=_whole)]
+WholeOrNone = Annotated[int | None, Parameter(converter=_whole)]
 Switch = Annotated[bool, Parameter(negative=(), show_default=False)]
 Repeated = Annotated[
     tuple[str, ...], Parameter(negative=(), consume_multiple=True, show_default=False)

@@ -9,7 +9,7 @@ from cyclopts import Parameter
 from aoi_baselines.evaluation.evaluate import DEFAULT_EPISODES
 from aoi_baselines.evaluation.experiment import Experiment
 from aoi_gym import Scenario
-from aoi_gym.cli.options import Repeated, Switch
+from aoi_gym.cli.options import Repeated, Switch, Whole
 
 
 @Parameter(name="*")
@@ -26,7 +26,7 @@ class RunOptions:
 
     out: Path | None = None
     overwrite: Switch = False
-    jobs: int = 1
+    jobs: Whole = 1
     cluster: str | None = None
 
 
@@ -45,8 +45,8 @@ class PolicyOptions:
     """
 
     policies: Repeated = ()
-    episodes: int = DEFAULT_EPISODES
-    seed: int = 0
+    episodes: Whole = DEFAULT_EPISODES
+    seed: Whole = 0
     reference: str | None = None
     bounds: bool = True
     allow_pickle: Switch = False

@@ -7,6 +7,7 @@ from aoi_baselines.commands.run_folder import RunFolder
 from aoi_baselines.evaluation.journal import Journal
 from aoi_baselines.evaluation.tables import write_csv
 from aoi_baselines.paper import claims, experiments, figures
+from aoi_gym.cli.options import Whole
 from aoi_gym.errors import check_count
 from aoi_gym.files import read_json, versions, write_json
 from aoi_gym.seeds import EVALUATION_END
@@ -21,7 +22,7 @@ _PLOTS = {
 }
 
 
-def paper(*, runs: int = 16, seed: int = 0, run: RunOptions = RunOptions()) -> None:
+def paper(*, runs: Whole = 16, seed: Whole = 0, run: RunOptions = RunOptions()) -> None:
     """Redo the experiments of Han et al., and check their claims.
 
     Args:

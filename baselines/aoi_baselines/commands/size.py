@@ -12,7 +12,7 @@ from aoi_baselines.theory import (
     whole_cluster_size,
 )
 from aoi_gym import InputError
-from aoi_gym.cli.options import ScenarioOptions
+from aoi_gym.cli.options import ScenarioOptions, WholeOrNone
 from aoi_gym.simulator.allocate import relative_weights
 from aoi_gym.terminal import show
 
@@ -20,10 +20,10 @@ from aoi_gym.terminal import show
 def size(
     *,
     network: ScenarioOptions = ScenarioOptions(),
-    num_ues: int | None = None,
-    num_subcarriers: int | None = None,
-    packet_bits: int | None = None,
-    slot_symbols: int | None = None,
+    num_ues: WholeOrNone = None,
+    num_subcarriers: WholeOrNone = None,
+    packet_bits: WholeOrNone = None,
+    slot_symbols: WholeOrNone = None,
     snr_db: float | None = None,
 ) -> None:
     """Work out round robin's cluster size, PER and AoI, beside URLLC and no clustering.

@@ -8,7 +8,7 @@ from PIL import Image
 from aoi_baselines.evaluation.contenders import make_contender, name_policies
 from aoi_baselines.evaluation.episodes import play
 from aoi_gym import InputError
-from aoi_gym.cli.options import Repeated, ScenarioOptions, Switch
+from aoi_gym.cli.options import Repeated, ScenarioOptions, Switch, Whole, WholeOrNone
 from aoi_gym.errors import check_count
 from aoi_gym.files import atomic_file
 from aoi_gym.render import RENDER_METADATA
@@ -25,8 +25,8 @@ def watch(
     *,
     network: ScenarioOptions = ScenarioOptions(),
     policies: Repeated = (),
-    slots: int | None = None,
-    seed: int = 0,
+    slots: WholeOrNone = None,
+    seed: Whole = 0,
     out: Path = Path("watch.gif"),
     overwrite: Switch = False,
     allow_pickle: Switch = False,

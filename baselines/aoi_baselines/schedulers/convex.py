@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.policy import Observation
+from aoi_baselines.schedulers.chance import Link, make_link
 from aoi_baselines.schedulers.csi_model import CAPACITY, DISPERSION, DOUBT, believe
 from aoi_baselines.schedulers.rssi_model import success
 from aoi_baselines.schedulers.shares import Shares, balance, make_shares, moments_of, set_moments
 from aoi_baselines.schedulers.stage import Stage, Work
 from aoi_gym.jit import inline, kernel
 from aoi_gym.simulator.placement import place_at_random
-from aoi_gym.simulator.radio import Code, make_code
 from aoi_gym.streams import PLACEMENT, open_stream
 
 
 class _Setting(NamedTuple):
-    code: Code
+    link: Link
     rho: float
     max_per: float
     band_sizes: np.ndarray
@@ -36,7 +36,7 @@ class ConvexAssigner(Stage):
         """Make scratch space."""
         s = self.scenario
         belief = np.zeros((s.num_bands, 3))
-        self._setting = _Setting(make_code(s), s.csi_correlation, s.max_per, s.band_sizes, belief)
+        self._setting = _Setting(make_link(s), s.csi_correlation, s.max_per, s.band_sizes, belief)
         self._shares = make_shares(work.cluster.shape[1])
 
     def run(self, obs: Observation, work: Work, slot: int) -> None:
@@ -65,7 +65,7 @@ def _assign(
         elif count == 0:
             work.owner[net, :] = snr_db.shape[1]
         else:
-            balance(s.code, total, shares, count, total)
+            balance(s.link, total, shares, count, total)
             stream = open_stream(work.keys[net], PLACEMENT, slot)
             place_at_random(stream, shares.ues[:count], shares.sizes, work.owner[net])
 
@@ -88,7 +88,7 @@ def _least_blocklength(s: _Setting, shares: Shares, row: int, total: int) -> int
     moments, low, high = moments_of(shares.moments[row]), 1, total + 1
     while low < high:
         middle = (low + high) // 2
-        if 1 - success(s.code, total, moments, middle) <= s.max_per:
+        if 1 - success(s.link, total, moments, middle) <= s.max_per:
             high = middle
         else:
             low = middle + 1

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_baselines.schedulers.chance import HOPELESS, Link, chance_of
 from aoi_baselines.schedulers.csi_model import CAPACITY, DISPERSION, DOUBT
-from aoi_baselines.schedulers.rssi_model import HOPELESS
 from aoi_gym.jit import inline
-from aoi_gym.simulator.radio import Code, headroom, q_function
 
 _TYPICAL_HEADROOM = 1.3
 _CHOICE_OF_BANDS = 12  # of the best free ones, where imperfect CSI makes spreading pay
@@ -46,15 +45,15 @@ def make_grants(rows: int, bands: int, total: int) -> Grants:
 
 
 @inline
-def added(code: Code, belief: np.ndarray, band: int, held: int, by: int) -> Sums:
+def added(link: Link, belief: np.ndarray, band: int, held: int, by: int) -> Sums:
     """How the sums change with `by` more sub-carriers. A band's error is common to all of it."""
-    doubt = code.symbols * belief[band, DOUBT] * (2 * held + by) * by
+    doubt = link.symbols * belief[band, DOUBT] * (2 * held + by) * by
     return by * belief[band, CAPACITY], by * belief[band, DISPERSION] + doubt
 
 
 @inline
 def bid(
-    code: Code, belief: np.ndarray, order: np.ndarray, g: Grants, row: int, left: int
+    link: Link, belief: np.ndarray, order: np.ndarray, g: Grants, row: int, left: int
 ) -> tuple[int, float]:
     """Put a UE's most efficient grant on the free bands into `row`.
 
@@ -69,19 +68,19 @@ def bid(
             first += 1
         band = order[first]
         if belief[band, DOUBT] > 0:
-            band = _safest_band(code, belief, order[first:], held, g.free)
+            band = _safest_band(link, belief, order[first:], held, g.free)
         # While the chance is below ½ it grows faster than the size, so those sizes are skipped.
-        count, short = 1, code.nats / code.symbols - capacity
+        count, short = 1, link.nats / link.symbols - capacity
         if short > 0 and belief[band, DOUBT] == 0:
             room = min(g.free[band] - held[band], left - size)
             count = max(int(min(short / belief[band, CAPACITY], room)), 1)
-        step = added(code, belief, band, held[band], count)
+        step = added(link, belief, band, held[band], count)
         capacity, variance = capacity + step[0], variance + step[1]
         held[band] += count
         size += count
         g.taken[size - 1] = band
-        if code.symbols * capacity >= code.nats or size == left:
-            chance = q_function(-headroom(code, capacity, variance))
+        if link.symbols * capacity >= link.nats or size == left:
+            chance = chance_of(link, capacity, variance)
             if chance * best > best_chance * size:
                 best, best_chance = size, chance
                 g.sums[row, 0], g.sums[row, 1] = capacity, variance
@@ -94,17 +93,17 @@ def bid(
 
 @inline
 def _safest_band(
-    code: Code, belief: np.ndarray, order: np.ndarray, held: np.ndarray, free: np.ndarray
+    link: Link, belief: np.ndarray, order: np.ndarray, held: np.ndarray, free: np.ndarray
 ) -> int:
     """The band whose next sub-carrier adds most to mean − z·deviation, for a typical grant."""
     top = belief[order[0]]
-    deviation = math.sqrt(code.nats * (1 + top[DOUBT] * code.nats / 4) / (top[CAPACITY] + 0.1))
+    deviation = math.sqrt(link.nats * (1 + top[DOUBT] * link.nats / 4) / (top[CAPACITY] + 0.1))
     caution = _TYPICAL_HEADROOM / (2 * deviation)
     best, best_gain, looked = order[0], -math.inf, 0
     for place in range(len(order)):
         band = order[place]
         if held[band] < free[band]:
-            step = added(code, belief, band, held[band], 1)
+            step = added(link, belief, band, held[band], 1)
             if step[0] - caution * step[1] > best_gain:
                 best, best_gain = band, step[0] - caution * step[1]
             looked += 1

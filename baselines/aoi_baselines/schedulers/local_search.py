@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from aoi_baselines.schedulers.chance import Link, chance_of, headroom_of
 from aoi_baselines.schedulers.grants import Grants, Sums, added
 from aoi_gym.jit import inline
-from aoi_gym.simulator.radio import Code, headroom, q_function
+from aoi_gym.simulator.radio import q_function
 
 _SWEEPS = 2
 _WORTHWHILE = 1e-6
@@ -14,20 +15,20 @@ _NO_BAND = -1
 
 
 @inline
-def give_leftover(code: Code, beliefs: np.ndarray, g: Grants, count: int) -> None:
+def give_leftover(link: Link, beliefs: np.ndarray, g: Grants, count: int) -> None:
     """Give each free sub-carrier to the grant that gains most from it, if any does."""
     for row in range(count):
-        _change(code, beliefs, g, row, _NO_BAND, _NO_BAND)
+        _change(link, beliefs, g, row, _NO_BAND, _NO_BAND)
     for band in range(len(g.free)):
         for _ in range(g.free[band]):
             row = _keenest(g, count, band)
             if row < 0:
                 break
-            _change(code, beliefs, g, row, _NO_BAND, band)
+            _change(link, beliefs, g, row, _NO_BAND, band)
 
 
 @inline
-def trade(code: Code, beliefs: np.ndarray, g: Grants, count: int) -> None:
+def trade(link: Link, beliefs: np.ndarray, g: Grants, count: int) -> None:
     """Move single sub-carriers between grants, and swap pairs of them, while that pays.
 
     `Grants.gain` screens a trade cheaply, and the exact worth decides.
@@ -38,7 +39,7 @@ def trade(code: Code, beliefs: np.ndarray, g: Grants, count: int) -> None:
             for band in range(len(g.free)):
                 while g.held[row, band] > 0:
                     taker = _keenest(g, count, band)
-                    if taker in (row, -1) or not _try(code, beliefs, g, row, band, taker, _NO_BAND):
+                    if taker in (row, -1) or not _try(link, beliefs, g, row, band, taker, _NO_BAND):
                         break
                 if g.held[row, band] > 0 and cells < len(g.cells):
                     g.cells[cells, 0], g.cells[cells, 1] = row, band
@@ -49,7 +50,7 @@ def trade(code: Code, beliefs: np.ndarray, g: Grants, count: int) -> None:
                 b, y = g.cells[other, 0], g.cells[other, 1]
                 while a != b and g.gain[a, y] - g.gain[a, x] + (g.gain[b, x] - g.gain[b, y]) > 0:
                     if min(g.held[a, x], g.held[b, y]) == 0 or not _try(
-                        code, beliefs, g, a, x, b, y
+                        link, beliefs, g, a, x, b, y
                     ):
                         break
 
@@ -64,42 +65,42 @@ def _keenest(g: Grants, count: int, band: int) -> int:
 
 
 @inline
-def _sums_after(code: Code, beliefs: np.ndarray, g: Grants, row: int, out: int, into: int) -> Sums:
+def _sums_after(link: Link, beliefs: np.ndarray, g: Grants, row: int, out: int, into: int) -> Sums:
     belief, capacity, variance = beliefs[g.ues[row]], g.sums[row, 0], g.sums[row, 1]
     for band, by in ((out, -1), (into, 1)):
         if band != _NO_BAND:
-            step = added(code, belief, band, g.held[row, band], by)
+            step = added(link, belief, band, g.held[row, band], by)
             capacity, variance = capacity + step[0], variance + step[1]
     return capacity, max(variance, 1e-12)
 
 
 @inline
-def _try(code: Code, beliefs: np.ndarray, g: Grants, a: int, x: int, b: int, y: int) -> bool:
+def _try(link: Link, beliefs: np.ndarray, g: Grants, a: int, x: int, b: int, y: int) -> bool:
     """Let row a give a sub-carrier of band x to row b, for one of band y if any, if that pays."""
     sides, worth = ((a, x, y), (b, y, x)), 0.0
     for row, out, into in sides:
-        capacity, variance = _sums_after(code, beliefs, g, row, out, into)
-        worth += g.values[row] * q_function(-headroom(code, capacity, variance))
+        capacity, variance = _sums_after(link, beliefs, g, row, out, into)
+        worth += g.values[row] * chance_of(link, capacity, variance)
     if not worth > (g.worth[a] + g.worth[b]) * (1 + _WORTHWHILE):
         return False
     for row, out, into in sides:
-        _change(code, beliefs, g, row, out, into)
+        _change(link, beliefs, g, row, out, into)
     return True
 
 
 @inline
-def _change(code: Code, beliefs: np.ndarray, g: Grants, row: int, out: int, into: int) -> None:
-    capacity, variance = _sums_after(code, beliefs, g, row, out, into)
+def _change(link: Link, beliefs: np.ndarray, g: Grants, row: int, out: int, into: int) -> None:
+    capacity, variance = _sums_after(link, beliefs, g, row, out, into)
     for band, by in ((out, -1), (into, 1)):
         if band != _NO_BAND:
             g.held[row, band] += by
-    room = headroom(code, capacity, variance)
+    room = headroom_of(link, capacity, variance)
     g.sums[row, 0], g.sums[row, 1] = capacity, variance
     g.worth[row] = g.values[row] * q_function(-room)
     density = g.values[row] * math.exp(-room * room / 2) / math.sqrt(2 * math.pi)
-    by_capacity = density * math.sqrt(code.symbols / variance)
+    by_capacity = density * math.sqrt(link.symbols / variance)
     by_variance = -density * room / (2 * variance)
     belief = beliefs[g.ues[row]]
     for band in range(len(g.free)):
-        step = added(code, belief, band, g.held[row, band], 1)
+        step = added(link, belief, band, g.held[row, band], 1)
         g.gain[row, band] = by_capacity * step[0] + by_variance * step[1]

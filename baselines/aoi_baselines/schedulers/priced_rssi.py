@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.policy import Observation
+from aoi_baselines.schedulers.chance import HOPELESS
 from aoi_baselines.schedulers.heap import build_heap, pop
 from aoi_baselines.schedulers.priced import Priced
 from aoi_baselines.schedulers.rssi_model import (
-    HOPELESS,
     Moments,
     RssiModel,
     fading_model,
@@ -87,10 +87,10 @@ def _update_offers(model: RssiModel, rssi_db: np.ndarray, offers: _Offers, total
 @inline
 def _most_efficient(model: RssiModel, moments: Moments, total: int) -> tuple[int, float]:
     """The blocklength b that maximises p(b)/b, and its p. The search starts where p is ½."""
-    size = best = max(int(min(model.code.nats / (model.code.symbols * moments[0]), total)), 1)
+    size = best = max(int(min(model.link.nats / (model.link.symbols * moments[0]), total)), 1)
     best_chance = 0.0
     while size <= total and size * best_chance < best:
-        chance = success(model.code, model.cycle, moments, size)
+        chance = success(model.link, model.cycle, moments, size)
         if chance * best > best_chance * size:
             best, best_chance = size, chance
         size += 1
@@ -133,7 +133,7 @@ def _allocate(
                 _enter(shares, count, runner_up, values[net], offers.moments[net])
             for row in range(rows):
                 shares.sizes[row] = offers.size[net, shares.ues[row]]
-            worth = balance(model.code, model.cycle, shares, rows, total)
+            worth = balance(model.link, model.cycle, shares, rows, total)
             if worth > best_worth:
                 best_worth, best_count, last = worth, rows, shares.ues[rows - 1]
                 for row in range(rows):

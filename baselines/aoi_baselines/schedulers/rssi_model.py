@@ -7,20 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.channel_statistics import band_moments, typical_gains
+from aoi_baselines.schedulers.chance import Link, chance_of, make_link
 from aoi_gym import Scenario
 from aoi_gym.jit import inline, kernel
 from aoi_gym.link import capacity, dispersion, from_db
 from aoi_gym.simulator.radio import (
-    Code,
     capacity_of,
     dispersion_of,
-    headroom,
-    make_code,
-    q_function,
     to_linear,
 )
 
-HOPELESS = 0.01  # a UE whose best chance is below this waits, and leaves the spectrum to others
 _LOWEST_DB, _HIGHEST_DB = -40, 60
 
 Moments = tuple[float, float, float, float]
@@ -34,14 +30,14 @@ class RssiModel(NamedTuple):
     value's square. A grant's placement averages the bands out once per `cycle` sub-carriers.
     """
 
-    code: Code
+    link: Link
     cycle: int
     ratios: np.ndarray
 
 
 def flat_model(scenario: Scenario) -> RssiModel:
     """The paper's estimate: the flat formula at the RSSI."""
-    return RssiModel(make_code(scenario), 1, np.tile([1.0, 1.0, 0.0, 0.0], (2, 1)))
+    return RssiModel(make_link(scenario), 1, np.tile([1.0, 1.0, 0.0, 0.0], (2, 1)))
 
 
 @functools.lru_cache(maxsize=16)
@@ -59,7 +55,7 @@ def fading_model(scenario: Scenario, *, comb: bool) -> RssiModel:
         moments = np.array([nats.mean(), spread.mean(), nats.var(), variance.mean()])
         rows.append(moments / [flat, dispersion(rssi), flat**2, flat**2])
     cycle = scenario.num_bands if comb else scenario.num_subcarriers
-    return RssiModel(make_code(scenario), cycle, np.array(rows))
+    return RssiModel(make_link(scenario), cycle, np.array(rows))
 
 
 @inline
@@ -78,13 +74,13 @@ def moments_at(model: RssiModel, rssi_db: float) -> Moments:
 
 
 @inline
-def success(code: Code, cycle: int, moments: Moments, blocklength: int) -> float:
+def success(link: Link, cycle: int, moments: Moments, blocklength: int) -> float:
     """The chance of a delivery, taking the unknown part of the grant's capacity as normal."""
     nats, spread, between_channels, between_bands = moments
     rest = blocklength % cycle
     unknown = blocklength**2 * between_channels + rest * (1 - rest / cycle) * between_bands
-    variance = blocklength * spread + code.symbols * unknown
-    return q_function(-headroom(code, blocklength * nats, variance))
+    variance = blocklength * spread + link.symbols * unknown
+    return chance_of(link, blocklength * nats, variance)
 
 
 class SuccessTracker:
@@ -112,4 +108,4 @@ def _update(
             if rssi_db[net, ue] != seen[net, ue]:
                 seen[net, ue] = rssi_db[net, ue]
                 moments = moments_at(model, np.float64(rssi_db[net, ue]))
-                chance[net, ue] = success(model.code, model.cycle, moments, size[net])
+                chance[net, ue] = success(model.link, model.cycle, moments, size[net])

@@ -3,9 +3,9 @@
 import numpy as np
 
 from aoi_baselines.policy import Observation
+from aoi_baselines.schedulers.chance import HOPELESS
 from aoi_baselines.schedulers.heap import build_heap, pop
 from aoi_baselines.schedulers.rssi_model import (
-    HOPELESS,
     RssiModel,
     SuccessTracker,
     fading_model,

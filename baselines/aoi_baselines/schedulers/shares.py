@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_baselines.schedulers.chance import Link
 from aoi_baselines.schedulers.rssi_model import Moments, success
 from aoi_gym.jit import inline
-from aoi_gym.simulator.radio import Code
 
 
 class Shares(NamedTuple):
@@ -39,14 +39,14 @@ def set_moments(row: np.ndarray, moments: Moments) -> None:
 
 
 @inline
-def _worth(code: Code, cycle: int, shares: Shares, row: int, size: int) -> float:
+def _worth(link: Link, cycle: int, shares: Shares, row: int, size: int) -> float:
     if size < 0:
         return -np.inf
-    return shares.values[row] * success(code, cycle, moments_of(shares.moments[row]), size)
+    return shares.values[row] * success(link, cycle, moments_of(shares.moments[row]), size)
 
 
 @inline
-def balance(code: Code, cycle: int, shares: Shares, count: int, total: int) -> float:
+def balance(link: Link, cycle: int, shares: Shares, count: int, total: int) -> float:
     """Add or take away sub-carriers, one where it pays best, until there are `total`.
 
     Returns the worth of the first `count` rows. Ties go to the smallest grant.
@@ -56,8 +56,8 @@ def balance(code: Code, cycle: int, shares: Shares, count: int, total: int) -> f
         missing -= shares.sizes[row]
     step = 1 if missing >= 0 else -1
     for row in range(count):
-        shares.worth[row] = _worth(code, cycle, shares, row, shares.sizes[row])
-        then = _worth(code, cycle, shares, row, shares.sizes[row] + step)
+        shares.worth[row] = _worth(link, cycle, shares, row, shares.sizes[row])
+        then = _worth(link, cycle, shares, row, shares.sizes[row] + step)
         shares.change[row] = then - shares.worth[row]
     for _ in range(abs(missing)):
         best = 0
@@ -69,7 +69,7 @@ def balance(code: Code, cycle: int, shares: Shares, count: int, total: int) -> f
                 best = row
         shares.sizes[best] += step
         shares.worth[best] += shares.change[best]
-        then = _worth(code, cycle, shares, best, shares.sizes[best] + step)
+        then = _worth(link, cycle, shares, best, shares.sizes[best] + step)
         shares.change[best] = then - shares.worth[best]
     worth = 0.0
     for row in range(count):

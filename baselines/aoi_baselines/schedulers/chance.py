@@ -1,0 +1,36 @@
+"""The chance of a delivery, as a scheduler reckons it."""
+
+from typing import NamedTuple
+
+from aoi_gym import Scenario
+from aoi_gym.jit import inline
+from aoi_gym.simulator.radio import Code, headroom, make_code, q_function
+
+HOPELESS = 0.01  # a UE whose best chance is below this waits, and leaves the spectrum to others
+
+
+class Link(NamedTuple):
+    """A `Code`, and the least chance at which the scenario lets a transmission through."""
+
+    nats: float
+    symbols: float
+    least_chance: float
+
+
+def make_link(scenario: Scenario) -> Link:
+    """A scenario's `Link`."""
+    nats, symbols = make_code(scenario)
+    return Link(nats, symbols, 1 - scenario.max_per if scenario.reject_above_max_per else 0.0)
+
+
+@inline
+def headroom_of(link: Link, capacity: float, variance: float) -> float:
+    """The argument of Q, from a grant's mean capacity and its dispersion with any doubt added."""
+    return headroom(Code(link.nats, link.symbols), capacity, variance)
+
+
+@inline
+def chance_of(link: Link, capacity: float, variance: float) -> float:
+    """The chance of a delivery; 0 if the transmission would be rejected."""
+    chance = q_function(-headroom_of(link, capacity, variance))
+    return chance if chance >= link.least_chance else 0.0

@@ -1,0 +1,102 @@
+"""What ``priced-csi`` believes of each UE's bands, and the best grant that follows from it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_baselines.schedulers.chance import Link, headroom_of, make_link
+from aoi_baselines.schedulers.csi_model import CAPACITY, DOUBT, believe
+from aoi_baselines.schedulers.grants import Grants, bid
+from aoi_gym import Scenario
+from aoi_gym.jit import inline, kernel
+from aoi_gym.simulator.radio import q_function, sort_descending
+
+
+class Offers(NamedTuple):
+    """Kept until a UE's channel changes, or until an ACK or NACK tells more of it."""
+
+    link: Link
+    rho: float
+    rssi_tells: bool  # whether any change of the channel shows in the RSSI
+    band_sizes: np.ndarray
+    rssi_db: np.ndarray  # (B, I)
+    snr_db: np.ndarray  # (B, I, K)
+    belief: np.ndarray  # (B, I, K, 3)
+    order: np.ndarray  # (B, I, K), best band first
+    size: np.ndarray  # (B, I), of the most efficient grant with all bands free
+    efficiency: np.ndarray  # (B, I), its chance per sub-carrier; negative for a hopeless UE
+    sent: np.ndarray  # (B, I, K), the last grant; only under imperfect CSI
+    sent_sums: np.ndarray  # (B, I, 2), its sums; zero once its outcome is taken in
+
+
+def make_offers(scenario: Scenario, num_envs: int) -> Offers:
+    """Offers that know nothing yet."""
+    shape, bands = (num_envs, scenario.num_ues), scenario.num_bands
+    return Offers(
+        link=make_link(scenario),
+        rho=scenario.csi_correlation,
+        rssi_tells=scenario.fading in ("iid", "block"),
+        band_sizes=scenario.band_sizes,
+        rssi_db=np.full(shape, math.nan, dtype=np.float32),
+        snr_db=np.zeros((*shape, bands), dtype=np.float32),
+        belief=np.zeros((*shape, bands, 3)),
+        order=np.zeros((*shape, bands), dtype=np.int32),
+        size=np.zeros(shape, dtype=np.int64),
+        efficiency=np.zeros(shape),
+        sent=np.zeros((*shape, bands if scenario.csi_correlation < 1 else 0), dtype=np.int32),
+        sent_sums=np.zeros((*shape, 2)),
+    )
+
+
+@kernel
+def update_offers(
+    snr_db: np.ndarray, rssi_db: np.ndarray, ack: np.ndarray, o: Offers, g: Grants
+) -> None:
+    """Take in a slot's observation."""
+    total = 0
+    for band in range(len(o.band_sizes)):
+        g.free[band] = o.band_sizes[band]
+        total += o.band_sizes[band]
+    for net in range(len(rssi_db)):
+        for ue in range(rssi_db.shape[1]):
+            changed = o.rssi_db[net, ue] != rssi_db[net, ue]
+            for band in range(0 if o.rssi_tells else len(o.band_sizes)):
+                changed |= o.snr_db[net, ue, band] != snr_db[net, ue, band]
+                o.snr_db[net, ue, band] = snr_db[net, ue, band]
+            if not changed and (o.rho == 1 or o.sent_sums[net, ue, 1] == 0):
+                continue
+            belief, order = o.belief[net, ue], o.order[net, ue]
+            if changed:
+                o.rssi_db[net, ue] = rssi_db[net, ue]
+                believe(snr_db[net, ue], np.float64(rssi_db[net, ue]), o.rho, o.band_sizes, belief)
+            else:
+                _learn(o.link, belief, o.sent[net, ue], o.sent_sums[net, ue], ack[net, ue] == 1)
+            o.sent_sums[net, ue, 1] = 0.0
+            sort_descending(belief[:, CAPACITY], order)
+            o.size[net, ue], o.efficiency[net, ue] = bid(o.link, belief, order, g, 0, total)
+
+
+@inline
+def note_grants(o: Offers, g: Grants, net: int, count: int) -> None:
+    """Remember the grants, to learn from their outcomes."""
+    for row in range(count if o.rho < 1 else 0):
+        ue = g.ues[row]
+        o.sent_sums[net, ue, 0], o.sent_sums[net, ue, 1] = g.sums[row, 0], g.sums[row, 1]
+        for band in range(len(g.free)):
+            o.sent[net, ue, band] = g.held[row, band]
+
+
+@inline
+def _learn(link: Link, belief: np.ndarray, sent: np.ndarray, sums: np.ndarray, acked: bool) -> None:
+    """An outcome cuts the normal belief in two; keep the mean and variance of the half that is left.
+
+    An estimate's error lasts as long as the fading, so without this a failed grant is repeated.
+    """
+    sign = 1.0 if acked else -1.0
+    room = max(sign * headroom_of(link, sums[0], sums[1]), -6.0)
+    surprise = math.exp(-room * room / 2) / math.sqrt(2 * math.pi) / q_function(-room)
+    for band in range(len(sent)):
+        share, doubt = sent[band] * math.sqrt(link.symbols / sums[1]), belief[band, DOUBT]
+        belief[band, CAPACITY] = max(belief[band, CAPACITY] + sign * surprise * share * doubt, 0.0)
+        belief[band, DOUBT] = doubt * (1 - share * share * doubt * surprise * (surprise + room))

@@ -1,0 +1,179 @@
+import csv
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from aoi_baselines import evaluate, load_results, make_policy
+from aoi_baselines.evaluation import episodes
+from aoi_baselines.evaluation.intervals import interval
+from aoi_gym import InputError, load_scenario
+from support import random_scenario
+from twin import Twin
+
+SHORT = load_scenario(episode_slots=60)
+
+
+class Lottery:
+    """A user's scheduler: the whole spectrum to one UE, or to none."""
+
+    level = "blind"
+
+    def __init__(self, scenario, idle=True):
+        self.scenario, self.choices = scenario, scenario.num_ues + idle
+
+    def reset(self, seed):
+        self.rng = np.random.default_rng(seed)
+
+    def act(self, obs):
+        return np.full(self.scenario.num_subcarriers, self.rng.integers(self.choices))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_figure_equals_its_plain_definition(seed):
+    scenario = random_scenario(seed, deadline_slots=4, warmup_slots=25)
+    policy, twin = Lottery(scenario), Twin(scenario, 5)
+    policy.reset(5)
+    ages, pers, infos, delivered = [twin.aoi], [], [], []
+    for _ in range(40):
+        owner = policy.act(None)
+        infos.append(twin.step(owner))
+        ages.append(twin.aoi)
+        pers.append(twin.pers)
+        delivered.append((np.arange(scenario.num_ues) == owner[0]) & (twin.ack == 1))
+    before, ages, pers = np.array(ages[25:-1]), np.array(ages[26:]), np.concatenate(pers[25:])
+    weights, peaks = scenario.per_ue("weights"), before[ages <= before]
+    expected = {
+        "mean_aoi": np.average(ages.mean(axis=0), weights=weights),
+        "peak_aoi": peaks.mean() if len(peaks) else ages.max(),
+        "p99_aoi": np.percentile(ages, 99, method="inverted_cdf"),
+        "max_aoi": ages.max(),
+        "worst_ue_aoi": ages.mean(axis=0).max(),
+        "starved_ues": (~np.any(delivered[25:], axis=0)).sum(),
+        "per": pers.mean(),
+        "above_max_per": sum(info["above_max_per"] for info in infos[25:]) / len(pers),
+        "cluster_size": len(pers) / 15,
+        "late": np.average((ages > 4).mean(axis=0), weights=weights),
+    }
+    result = evaluate(Lottery, scenario, episodes=1, seed=5)["Lottery"]
+    assert {name: getattr(result, name) for name in expected} == pytest.approx(expected)
+    assert result.mean_aoi_ms == pytest.approx(result.mean_aoi * scenario.slot_symbols * 0.0713)
+
+
+def test_the_percentile_of_very_high_ages_is_close():
+    scenario = load_scenario(num_ues=2, snr_db=(-50, 20), episode_slots=30_000, warmup_slots=0)
+    result = evaluate("unclustered", scenario, episodes=1)["unclustered"]
+    assert result.p99_aoi == pytest.approx(0.98 * 30_000, rel=0.002)
+
+
+def test_intervals_are_students_and_differences_are_paired():
+    results = evaluate(["aoi-index", "recursive"], SHORT, episodes=9)
+    one, other = (result.episodes["mean_aoi"][0] for result in results.values())
+    assert results["recursive"].ci95 == pytest.approx(
+        stats.ttest_1samp(other, 0).confidence_interval()
+    )
+    paired = stats.ttest_rel(other, one).confidence_interval()
+    assert results["recursive"].difference_ci95 == pytest.approx(paired)
+
+
+def test_an_interval_over_training_seeds_covers_the_methods_mean():
+    rng = np.random.default_rng(0)
+    draws = (
+        rng.normal(size=(3, 1)) + rng.normal(size=50) + rng.normal(size=(3, 50)) for _ in range(600)
+    )
+    covered = [[low < 0 < high for low, high in map(interval, (d, d[:1]))] for d in draws]
+    with_seeds, without = np.mean(covered, axis=0)
+    assert with_seeds > 0.9 > 0.5 > without
+
+
+def test_results_do_not_depend_on_the_batch_size_or_the_jobs(monkeypatch):
+    policies = ["random", "round-robin-adaptive", "randomized", "convex", "priced-csi", Lottery]
+    expected = evaluate(policies, SHORT, episodes=7).to_dict()
+    assert evaluate(policies, SHORT, episodes=7, jobs=2).to_dict() == expected
+    for size in (1, 3):
+        monkeypatch.setattr(episodes, "_LARGEST_BATCH", size)
+        assert evaluate(policies, SHORT, episodes=7).to_dict() == expected
+
+
+def test_a_blind_users_policy_gets_only_the_mean_snr_and_its_levels_keys():
+    class Late(Lottery):
+        level = None
+
+        def __init__(self, scenario):
+            super().__init__(scenario)
+            self.level = "blind"
+
+        def act(self, obs):
+            return obs["aoi"]
+
+    for cls in (Lottery, Late):
+        assert isinstance(make_policy(cls, "tiny").scenario.snr_db, float)
+    with pytest.raises(InputError, match="no 'aoi', only since_grant, avg_per"):
+        evaluate(Late, "tiny")
+
+
+def test_a_users_stages_can_stand_in_for_the_built_in_ones():
+    def oldest(obs, cluster_size, rng):
+        return np.argsort(-obs["aoi"], kind="stable")[:cluster_size]
+
+    def in_runs(obs, cluster, rng):
+        return np.repeat(np.sort(cluster), 96 // len(cluster))
+
+    oldest.level = "ack-rssi"
+    own = make_policy(
+        "round-robin", SHORT, sizer=lambda obs, rng: 3, selector=oldest, assigner=in_runs
+    )
+    built_in = make_policy("max-age", SHORT, cluster_size=3, assigner=in_runs)
+    one, other = evaluate([own, built_in], SHORT, episodes=3).values()
+    assert (one.level, one.episodes) == ("ack-rssi", other.episodes)
+
+
+@pytest.mark.parametrize(
+    ("stage", "words"),
+    [
+        ({"sizer": lambda obs, rng: 0}, "sizer's result=0"),
+        ({"selector": lambda obs, size, rng: [1, 1]}, "selector returned"),
+        ({"selector": lambda obs, size, rng: [32]}, "selector returned"),
+        ({"assigner": lambda obs, cluster, rng: cluster}, "assigner returned"),
+    ],
+)
+def test_a_users_bad_stage_is_explained(stage, words):
+    with pytest.raises(InputError, match=words):
+        evaluate(make_policy("round-robin", SHORT, **stage), SHORT)
+
+
+@pytest.mark.parametrize(
+    ("policies", "options", "words"),
+    [
+        ("recursiv", {}, "did you mean 'recursive'"),
+        ("recursive:size=3", {}, "parameter of recursive 'size'"),
+        ("recursive:cluster_size=33", {}, "cluster_size=33.*1 to 32"),
+        ("recursive:cluster_size", {}, "give cluster_size a value"),
+        ("recursive:level=blind", {}, "too low"),
+        ("priced-csi:cluster_size=3", {}, "takes no parameters"),
+        ("nowhere:Class", {}, "No module named 'nowhere'"),
+        ("runs/nothing", {}, "does not exist"),
+        (["random", "random"], {}, "listed twice"),
+        ([], {}, "at least one"),
+        ("random", {"episodes": 0}, "episodes=0"),
+        ("random", {"seed": 2**48}, "seed="),
+        ("random", {"reference": "randon"}, "did you mean 'random'"),
+        (make_policy("random", "tiny"), {}, "made for num_ues=3"),
+        (type("Bad", (Lottery,), {"act": lambda *_: [0]}), {}, r"shape \(1,\).*shape \(96,\)"),
+    ],
+)
+def test_bad_requests_are_explained(policies, options, words):
+    with pytest.raises(InputError, match=words):
+        evaluate(policies, SHORT, **options)
+
+
+def test_saved_results_load_whole_keep_text_as_text_and_are_not_overwritten(tmp_path):
+    name = "=cmd|[red]$\\x^$\x1b[2J"
+    results = evaluate({name: "random", "_b": "urllc"}, SHORT, episodes=2)
+    results.save(tmp_path)
+    assert load_results(tmp_path).to_dict() == results.to_dict()
+    with open(tmp_path / "results.csv", newline="") as file:
+        assert next(csv.DictReader(file))["policy"] == r"'=cmd|[red]$\x^$\x1b[2J"
+    assert r"=cmd|[red]$\x^$\x1b[2J" in str(results)
+    with pytest.raises(InputError, match="exists"):
+        results.save(tmp_path)

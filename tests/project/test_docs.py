@@ -1,0 +1,66 @@
+import re
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from aoi_baselines.registry import POLICIES
+from aoi_gym.scenario import FIELDS
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+
+def run_snippets(page):
+    names = {"__name__": "snippets"}
+    for code in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        exec(compile(code, str(page), "exec"), names)
+    return names
+
+
+def test_the_readmes_stock_agent_learns(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run_snippets(PAGES[0])
+    trained = names["results"]["PPO"].mean_aoi
+    untrained = names["PPO"]("MlpPolicy", names["model"].get_env(), seed=0)
+    assert trained < names["evaluate"](untrained, names["scenario"])["PPO"].mean_aoi
+    assert trained < names["results"]["round-robin"].mean_aoi
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES[1:] if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
+)
+def test_the_manuals_snippets_run_and_print(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_snippets(page)
+    assert capsys.readouterr().out
+
+
+def test_links_lead_to_files():
+    links = [
+        page.parent / target
+        for page in PAGES
+        for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    ]
+    assert links
+    assert [link for link in links if not link.exists()] == []
+
+
+@pytest.mark.parametrize(("page", "names"), [("scenarios.md", FIELDS), ("baselines.md", POLICIES)])
+def test_the_manual_names_every_field_and_policy(page, names):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    assert [name for name in names if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_stored_with_outputs_and_runs(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+
+    def have_output():
+        return [bool(cell.outputs) for cell in notebook.cells if cell.cell_type == "code"]
+
+    stored = have_output()
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    assert any(stored)
+    assert all(now for now, before in zip(have_output(), stored, strict=True) if before)

@@ -1,0 +1,89 @@
+"""What version 1 of each format and of each env id stored. The fixtures never change."""
+
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from aoi_agents.recipe import load_recipe
+from aoi_baselines import evaluate, load_results
+from aoi_gym import LEVELS, env_id, load_scenario
+from support import FIXTURES
+
+V1 = FIXTURES / "v1"
+
+
+def content(path):
+    return json.loads(Path(path).read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("level", LEVELS)
+def test_an_env_id_keeps_its_golden_trajectory(level):
+    golden = content(V1 / f"trajectory-{level}.json")
+    env = gym.make(golden["id"], **golden["options"])
+    assert golden["id"] == env_id(level)
+    np.testing.assert_allclose(env.reset(seed=golden["seed"])[0], golden["first"], atol=1e-5)
+    for step in golden["steps"]:
+        obs, reward, _, _, info = env.step(step["action"])
+        np.testing.assert_allclose(obs, step["obs"], atol=1e-5)
+        assert (reward, info) == (pytest.approx(step["reward"]), pytest.approx(step["info"]))
+
+
+def test_a_scenario_opens_whole():
+    expected = load_scenario(
+        "tiny",
+        fading="block",
+        weights=(1, 2, 3),
+        shadowing_ms=9,
+        deadline_slots=4,
+        episode_slots=60,
+    )
+    assert load_scenario(V1 / "scenario.toml") == expected
+
+
+def test_a_recipe_opens():
+    assert load_recipe("blind", recipe=V1 / "recipe.toml")["n_steps"] == 16
+
+
+def test_results_open_whole_and_their_numbers_still_come_out():
+    results = load_results(V1 / "compare")
+    assert json.loads(json.dumps(results.to_dict())) == content(V1 / "compare/results.json")
+    again = evaluate(list(results), V1 / "scenario.toml", episodes=results.episodes)
+    for name, result in results.items():
+        assert again[name].mean_aoi == pytest.approx(result.mean_aoi)
+
+
+def test_an_agent_opens_acts_as_it_did_and_resumes(command):
+    shutil.copytree(V1 / "agent", "agent")
+    (result,) = evaluate("agent", V1 / "scenario.toml", episodes=2).values()
+    assert result.mean_aoi == pytest.approx(content(V1 / "expected.json")["agent_mean_aoi"])
+    command(
+        "train --level full-csi --steps 256 --out agent --resume",
+        *("--scenario", V1 / "scenario.toml", "--recipe", V1 / "recipe.toml"),
+    )
+    assert content("agent/agent.json")["progress"]["steps"] == 256
+
+
+def test_a_finished_sweep_opens(command):
+    shutil.copytree(V1 / "sweep", "run")
+    line = "sweep --vary packet_bits=8,16 --policies random --episodes 2 --no-bounds --out run"
+    output = command(line, "--scenario", V1 / "scenario.toml")
+    (point, _) = content("run/sweep.json")["points"]
+    assert "finished" in output.err
+    assert f"{point['results']['policies']['random']['mean_aoi']:.3f}" in output.out
+
+
+def test_an_unfinished_run_resumes(command):
+    shutil.copytree(V1 / "unfinished-compare", "run")
+    line = "compare --policies round-robin priced-csi --episodes 3 --out run"
+    assert "Resuming" in command(line, "--scenario", V1 / "scenario.toml").err
+    assert load_results("run")["round-robin"] == load_results(V1 / "compare")["round-robin"]
+
+
+def test_the_papers_claims_open(command):
+    shutil.copytree(V1 / "paper", "run")
+    output = command("paper --out run").out
+    assert all(claim["claim"] in output for claim in content("run/claims.json")["claims"])
