@@ -44,11 +44,16 @@ def _as_float(value: object) -> float:
         return math.nan
 
 
+def _unquoted(value: object) -> str:
+    return ", without quotes" if isinstance(value, str) and value[-1:].isdigit() else ""
+
+
 def check_count(field: str, value: object, low: int = 1, high: int = 10**9) -> int:
     """`value` as a whole number in [low, high]."""
     number = _as_float(value)
     if not (number.is_integer() and low <= number <= high):
-        raise InputError(f"{field}={shown(value)}: use a whole number from {low:,} to {high:,}")
+        span = f"from {low:,} to {high:,}"
+        raise InputError(f"{field}={shown(value)}: use a whole number {span}{_unquoted(value)}")
     return int(value) if isinstance(value, int | np.integer) else int(number)
 
 
@@ -59,7 +64,7 @@ def check_number(
     number = _as_float(value)
     if not low <= number <= high or (above and number == low):
         span = f"above {low:g}, up to {high:g}" if above else f"from {low:g} to {high:g}"
-        raise InputError(f"{field}={shown(value)}: use a number {span}")
+        raise InputError(f"{field}={shown(value)}: use a number {span}{_unquoted(value)}")
     return number
 
 

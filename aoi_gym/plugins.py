@@ -2,10 +2,12 @@
 
 import functools
 import importlib
+import inspect
 import re
 from typing import Any
 
 from aoi_gym.errors import InputError
+from aoi_gym.files import file_digest
 
 _IMPORT_STRING = re.compile(r"[^\W\d][\w.]*:[^\W\d][\w.]*")
 
@@ -18,6 +20,12 @@ def is_import_string(text: str) -> bool:
 def import_string(thing: Any) -> str:
     """The ``module:name`` of a class or function."""
     return f"{thing.__module__}:{thing.__qualname__}"
+
+
+def source_digest(thing: Any) -> str:
+    """A hash of the file that defines a class or function; empty where there is none."""
+    file = getattr(inspect.getmodule(thing), "__file__", None)
+    return file_digest(file) if file else ""
 
 
 def import_object(field: str, text: str) -> Any:

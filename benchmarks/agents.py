@@ -87,9 +87,8 @@ def table(
         mean = with_interval(own.mean(), interval(own))
         difference = with_interval(own.mean() - first.mean(), interval(own, first), "+")
         seconds = max((seed["seconds"] for seed in progress(name).values()), default=0)
-        print(
-            f"| {name} | {mean} | {difference} | {own.mean() / first.mean() - 1:+.1%} | {seconds:.0f} |"
-        )
+        excess = own.mean() / first.mean() - 1
+        print(f"| {name} | {mean} | {difference} | {excess:+.1%} | {seconds:.0f} |")
         if (
             name.startswith("ppo-")
             and (zero := values.get(f"zero-{results[name].level}")) is not None

@@ -125,9 +125,13 @@ class _PriorityNoise(DiagGaussianDistribution):
     Separate draws average out over a cluster, so only the shared one explores the cluster's size.
     """
 
+    def __init__(self, action_dim: int, shared: bool) -> None:
+        super().__init__(action_dim)
+        self._reach = [0.0, float(shared)]
+
     def proba_distribution(self, mean_actions: torch.Tensor, log_std: torch.Tensor) -> Self:
         ues, std = mean_actions.shape[1] // 2, log_std.exp()
-        shared = (std[2] * torch.tensor([0.0, 1.0], device=std.device)).repeat_interleave(ues)
+        shared = (std[2] * torch.tensor(self._reach, device=std.device)).repeat_interleave(ues)
         variances = std[:2].square().repeat_interleave(ues)
         self.joint = LowRankMultivariateNormal(mean_actions, shared[:, None], variances, False)
         return self
@@ -148,13 +152,19 @@ class _PriorityNoise(DiagGaussianDistribution):
 class SharedUePolicy(ActorCriticPolicy):
     """For PPO and A2C: ``PPO(SharedUePolicy, env, policy_kwargs={"width": 32})``.
 
-    Its weights do not depend on the number of UEs, sub-carriers or bands.
+    Its weights do not depend on the number of UEs, sub-carriers or bands. With `shared_noise`,
+    exploration also moves all margins together.
     """
 
     def __init__(
-        self, *args: Any, width: int = 32, log_std_init: float = -1.5, **kwargs: Any
+        self,
+        *args: Any,
+        width: int = 32,
+        log_std_init: float = -1.5,
+        shared_noise: bool = True,
+        **kwargs: Any,
     ) -> None:
-        self.width = width
+        self.width, self.shared_noise = width, shared_noise
         kwargs["log_std_init"] = log_std_init
         super().__init__(*args, **kwargs)
 
@@ -167,7 +177,7 @@ class SharedUePolicy(ActorCriticPolicy):
         self.value_net = nn.Identity()  # type: ignore[assignment]
         if not self._selects:
             self.log_std = nn.Parameter(torch.full((3,), float(self.log_std_init)))
-            self.action_dist = _PriorityNoise(2 * num_ues)
+            self.action_dist = _PriorityNoise(2 * num_ues, self.shared_noise)
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
@@ -181,4 +191,7 @@ class SharedUePolicy(ActorCriticPolicy):
         return self.action_dist.proba_distribution(latent_pi, self.log_std)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"width": self.width}
+        return super()._get_constructor_parameters() | {
+            "width": self.width,
+            "shared_noise": self.shared_noise,
+        }

@@ -30,6 +30,7 @@ _OWN = (
     "reward",
     "reward_changes",
     "log_std_init",
+    "shared_noise",
     "final_learning_rate",
     *_COUNTS,
 )
@@ -80,7 +81,7 @@ def check_recipe(recipe: Recipe) -> Recipe:
             checked[name] = check_count(name, value, high=10**12 if name == "steps" else 10**5)
         elif name == "log_std_init":
             checked[name] = check_number(name, value, -20, 2)
-        elif isinstance(default, bool) or name == "reward_changes":
+        elif isinstance(default, bool) or name in ("reward_changes", "shared_noise"):
             check_flag(name, value)
         elif isinstance(default, int):
             low = (
@@ -109,6 +110,8 @@ def policy_kwargs(recipe: Recipe) -> dict[str, Any]:
     kwargs = {"width": width} if recipe["network"] == "shared" else {"net_arch": [width, width]}
     if recipe["algo"] == "ppo":
         kwargs["log_std_init"] = recipe["log_std_init"]
+        if recipe["network"] == "shared":
+            kwargs["shared_noise"] = recipe.get("shared_noise", True)
     return kwargs
 
 

@@ -10,37 +10,15 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
 from aoi_agents.agent import Agent
-from aoi_agents.board import BASELINES, METRICS, Board
+from aoi_agents.board import METRICS, Board
 from aoi_agents.folder import MANIFEST, Checkpoint, load_weights, read_checkpoint, write_checkpoint
+from aoi_agents.validation import references, validate
 from aoi_agents.warm_start import imitate
-from aoi_baselines import lower_bound, make_policy
-from aoi_baselines.evaluation.episodes import run_episodes
+from aoi_baselines import make_policy
 from aoi_gym import Scenario
 from aoi_gym.files import write_json
-from aoi_gym.seeds import TRAINING_START, VALIDATION_START
+from aoi_gym.seeds import TRAINING_START
 from aoi_gym.terminal import progress_bar
-
-
-def validate(policies: list[Any], scenarios: list[Scenario], episodes: int) -> dict[str, float]:
-    """Means on the validation seeds, with a policy and a share of the episodes per scenario."""
-    count, batches = -(-episodes // len(scenarios)), []
-    for place, (policy, scenario) in enumerate(zip(policies, scenarios, strict=True)):
-        seeds = range(VALIDATION_START + place * count, VALIDATION_START + (place + 1) * count)
-        batches.append(run_episodes(policy, scenario, seeds))
-    names = [name for name in (*METRICS, "late") if name in batches[0]]
-    return {name: float(np.mean([v for batch in batches for v in batch[name]])) for name in names}
-
-
-def references(level: str, scenarios: list[Scenario], episodes: int) -> dict[str, dict[str, float]]:
-    """The baselines' figures on the validation seeds, and the bound."""
-    found = {
-        name: validate([make_policy(name, one) for one in scenarios], scenarios, episodes)
-        for name in BASELINES[level]
-    }
-    bounds = [bound for one in scenarios if (bound := lower_bound(one, level)) is not None]
-    if len(bounds) == len(scenarios):
-        found["bound"] = {"mean_aoi": float(np.mean(bounds))}
-    return found
 
 
 class Run(BaseCallback):
@@ -50,7 +28,7 @@ class Run(BaseCallback):
         self, model: Any, folder: Path, manifest: dict[str, Any], scenarios: list[Scenario]
     ) -> None:
         super().__init__()
-        self.model = self._learner = model
+        self._learner = model
         self._folder, self._manifest, self._scenarios = folder, manifest, scenarios
         self._settings = manifest["settings"]
         self._recipe = self._settings["recipe"]
@@ -107,17 +85,13 @@ class Run(BaseCallback):
 
     def _on_step(self) -> bool:
         infos = self.locals["infos"]
-        self._recent += [
-            len(infos),
-            *(sum(i[k] for i in infos) for k in ("mean_aoi", "granted", "failed")),
-        ]
+        sums = [sum(info[key] for info in infos) for key in ("mean_aoi", "granted", "failed")]
+        self._recent += [len(infos), *sums]
         return True
 
     def _on_rollout_start(self) -> None:
-        steps, period = (
-            self._learner.num_timesteps,
-            self._recipe["steps"] / self._recipe["checkpoints"],
-        )
+        steps = self._learner.num_timesteps
+        period = self._recipe["steps"] / self._recipe["checkpoints"]
         self._advance(steps, None)
         if steps // period > self._progress["steps"] // period:
             self._checkpoint()
@@ -125,9 +99,8 @@ class Run(BaseCallback):
     def _on_rollout_end(self) -> None:
         slots, ages, grants, failures = self._recent
         if slots >= 2048:
-            for name, value in zip(
-                METRICS, (ages / slots, failures / max(grants, 1), grants / slots), strict=True
-            ):
+            values = ages / slots, failures / max(grants, 1), grants / slots
+            for name, value in zip(METRICS, values, strict=True):
                 self.logger.record(f"rollout/{name}", value)
             self.logger.dump(self._learner.num_timesteps)
             self._recent[:] = 0

@@ -115,6 +115,6 @@ def _name_keys(column: str, labels: list[str]) -> list:
 
 
 def _natural(name: str) -> tuple:
-    name = unicodedata.normalize("NFKC", name)
-    parts = re.split(r"(\d{1,18})", name.casefold())
+    name = unicodedata.normalize("NFC", name)
+    parts = re.split(r"([0-9]{1,18})", name.casefold())
     return tuple(int(part) if place % 2 else part for place, part in enumerate(parts)), name

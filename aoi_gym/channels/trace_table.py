@@ -162,7 +162,8 @@ def _is_filler(cells: list[str], header: _Header) -> bool:
     text = [cell.strip() for cell in cells]
     if all(cell.strip("[]()").lower() in _UNITS for cell in text) or text == header.names:
         return True
-    return text[0].startswith(("#", "```")) and not (header.ue == 0 and len(text) >= 3)
+    # A full row that starts with # may be a sample with a spreadsheet's #N/A, or the UE #1.
+    return text[0].startswith(("#", "```")) and len(text) < 2 + len(header.snr)
 
 
 def _check_values(rows: Rows, header: _Header) -> None:

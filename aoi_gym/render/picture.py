@@ -38,7 +38,7 @@ class Picture:
         self.has_window = self._figure.canvas.required_interactive_framework is not None
         scenario = history.scenario
         self._colours = _ue_colours(scenario.num_ues)
-        layout = {"left": 0.14, "right": 0.96, "top": 0.89, "bottom": 0.08, "hspace": 0.5}
+        layout = {"left": 0.14, "right": 0.96, "top": 0.89, "bottom": 0.08, "hspace": 0.58}
         self._grid, self._ages, self._mean = self._figure.subplots(
             3, height_ratios=[2.2, 1, 1], gridspec_kw=layout
         )
@@ -55,8 +55,11 @@ class Picture:
         self._ages.set_xlim(-0.6, scenario.num_ues - 0.4)
         (self._slot_line,) = self._mean.plot([], [], color="0.7", lw=0.8, label="in the slot")
         (self._running_line,) = self._mean.plot([], [], color="k", lw=1.5, label="running mean")
-        self._mean.legend(fontsize=7, ncols=2, loc="lower right", frameon=False, borderpad=0)
-        labels = [("slot", "sub-carrier"), ("UE", "age (slots)"), ("slot", "mean age")]
+        self._mean.legend(
+            fontsize=7, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.9), frameon=False
+        )
+        by_ue = "UE" if bars == scenario.num_ues else "UE (a bar is the oldest of its UEs)"
+        labels = [("slot", "sub-carrier"), (by_ue, "age (slots)"), ("slot", "mean age")]
         for axes, (x, y) in zip(self._figure.axes, labels, strict=True):
             axes.set_xlabel(x, fontsize=9, labelpad=1)
             axes.set_ylabel(y, fontsize=9)

@@ -115,7 +115,10 @@ def test_a_users_model_is_compared_with_its_normalisation(command):
 
     model.save("model.zip")
     env.save("norm.pkl")
-    line = "compare --set episode_slots=40 warmup_slots=0 --episodes 1 --no-bounds --out run --policies"
+    line = (
+        "compare --set episode_slots=40 warmup_slots=0 --episodes 1 --no-bounds --out run "
+        "--policies"
+    )
     assert "--allow-pickle" in command(line, "model.zip", status=2).err
     assert "VecNormalize" in command(line, "model.zip", "--allow-pickle", status=2).err
     command(line, "model.zip:normalization=norm.pkl", "--allow-pickle")

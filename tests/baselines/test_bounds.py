@@ -121,3 +121,11 @@ def test_the_priced_schedulers_are_near_their_bounds_on_small():
 def test_a_users_channel_has_no_bound():
     own = type("Own", (), {"reset": None, "gains": None})
     assert lower_bound(load_scenario(fading=own), "blind") is None
+
+
+@pytest.mark.parametrize("coherence_ms", [5, 500])
+def test_the_rssi_bound_lies_under_a_policy_that_hunts_for_bands_by_their_acks(coherence_ms):
+    # With ρ = 0 the estimates say nothing, so priced-csi has only ACKs and RSSI to go by.
+    scenario = load_scenario(csi_correlation=0, shadowing_db=0, coherence_ms=coherence_ms)
+    hunter, even = evaluate(["priced-csi", "priced-rssi"], scenario, episodes=16).values()
+    assert lower_bound(scenario, "ack-rssi") < hunter.mean_aoi < even.mean_aoi

@@ -27,14 +27,16 @@ _SNR_LEVELS = 240
 _SEARCH_LEVELS = 16
 _WEIGHT_POINTS = 6
 _SAMPLING_WORK = 6 * 10**7  # samples × (bands + blocklength), over all levels
+_ACKS_PER_BAND = 1.5
 _FEW_SUBCARRIERS = 16  # with fewer, a grant is too small to count as spread over the bands
 
 
 def lower_bound(scenario: ScenarioLike, level: str, *, seed: int = 0) -> float | None:
     """A lower bound on the long-run mean age of the policies at a level, in slots.
 
-    Below ``full-csi`` it covers the policies that spread each grant over the bands, evenly or at
-    random. One that hunts for good bands by their ACKs is covered by the ``full-csi`` bound.
+    Under fast ``block`` fading, the bound below ``full-csi`` assumes that each grant is spread
+    over the bands, evenly or at random. A policy that hunts for good bands by their ACKs is covered
+    by the ``full-csi`` bound, which is also returned wherever such hunting has time to pay.
     It is None for a user's own channel, whose statistics are not known.
 
     Args:
@@ -44,10 +46,18 @@ def lower_bound(scenario: ScenarioLike, level: str, *, seed: int = 0) -> float |
     check_choice("level", level, LEVELS)
     if scenario.fading not in CHANNELS:
         return None
-    many = scenario.num_bands > 1 and scenario.num_subcarriers >= _FEW_SUBCARRIERS
-    bound = _relaxed(scenario, level != "full-csi" and many, check_count("seed", seed, low=0))
+    spread = level != "full-csi" and _bands_stay_unknown(scenario)
+    bound = _relaxed(scenario, spread, check_count("seed", seed, low=0))
     # No age is below that of the UE's newest packet.
     return max(bound, float(np.mean(relative_weights(scenario) / scenario.per_ue("arrival_prob"))))
+
+
+def _bands_stay_unknown(scenario: Scenario) -> bool:
+    """Whether ACKs, one bit each, are too few to show a UE's good bands before they change."""
+    if scenario.fading not in ("iid", "block") or scenario.num_subcarriers < _FEW_SUBCARRIERS:
+        return False
+    grants = 1 / fade_chance(scenario) / (2 * age_scale(scenario) - 1)
+    return scenario.num_bands > 1 and grants <= _ACKS_PER_BAND * scenario.num_bands
 
 
 @functools.lru_cache(maxsize=64)

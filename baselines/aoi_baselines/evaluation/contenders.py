@@ -1,6 +1,5 @@
 """From what a user passes as policies to named entrants of a comparison."""
 
-import inspect
 import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from aoi_baselines.policy import BatchedPolicy
 from aoi_baselines.registry import check_policy, make_policy
 from aoi_gym import InputError, Scenario
 from aoi_gym.errors import shown
-from aoi_gym.files import file_digest
+from aoi_gym.plugins import source_digest
 
 
 class Contender(NamedTuple):
@@ -30,8 +29,7 @@ class Contender(NamedTuple):
         own = [stage.function for stage in stages if hasattr(stage, "function")]
         if not isinstance(self.members[0], BatchedPolicy):
             own.append(type(self.members[0]))
-        files = [getattr(inspect.getmodule(code), "__file__", None) for code in own]
-        return "".join(marks + [file_digest(file) for file in files if file])
+        return "".join(marks + [source_digest(code) for code in own])
 
 
 def name_policies(policies: Any) -> dict[str, Any]:

@@ -14,8 +14,10 @@ from aoi_baselines.evaluation.journal import Batch, Figures, Journal
 from aoi_baselines.evaluation.results import Episodes, Results, summarise
 from aoi_baselines.evaluation.workers import run_all, worker_count
 from aoi_gym import LEVELS, Scenario
+from aoi_gym.channels import CHANNELS, channel_class
 from aoi_gym.errors import check_choice, check_count
 from aoi_gym.files import file_digest, versions
+from aoi_gym.plugins import source_digest
 from aoi_gym.seeds import EVALUATION_END
 from aoi_gym.terminal import progress_bar
 
@@ -49,6 +51,9 @@ class Experiment:
     def settings(self) -> dict[str, Any]:
         """All that the results depend on, as JSON values."""
         traces = sorted({scenario.trace for scenario in self.scenarios if scenario.trace})
+        own = {
+            str(s.to_dict()["fading"]): s.fading for s in self.scenarios if s.fading not in CHANNELS
+        }
         return {
             "scenario": self.scenarios[0].to_dict(),
             "policies": [contender.name for contender in self.contenders[0]],
@@ -57,6 +62,7 @@ class Experiment:
             "reference": self.reference,
             "bounds": self.bounds,
             "content of": {path: file_digest(path) for path in traces}
+            | {name: source_digest(channel_class(fading)) for name, fading in own.items()}
             | {contender.name: contender.fingerprint() for contender in self.contenders[0]},
             "aoi-gym version": versions()["aoi-gym"],
         }

@@ -89,7 +89,7 @@ def note_grants(o: Offers, g: Grants, net: int, count: int) -> None:
 
 @inline
 def _learn(link: Link, belief: np.ndarray, sent: np.ndarray, sums: np.ndarray, acked: bool) -> None:
-    """An outcome cuts the normal belief in two; keep the mean and variance of the half that is left.
+    """An outcome cuts the normal belief in two; keep the mean and variance of what is left.
 
     An estimate's error lasts as long as the fading, so without this a failed grant is repeated.
     """

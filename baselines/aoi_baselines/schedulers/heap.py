@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from aoi_gym.jit import inline
+from aoi_gym.jit import inline, kernel
 
 _BISECTIONS = 12
 
@@ -60,3 +60,15 @@ def pop(heap: np.ndarray, key: np.ndarray, size: int) -> int:
     top, heap[0] = heap[0], heap[size - 1]
     sift_down(heap, key, size - 1, 0)
     return top
+
+
+@kernel
+def take_largest(
+    index: np.ndarray, heap: np.ndarray, size: np.ndarray, cluster: np.ndarray
+) -> None:
+    """Put each network's `size` UEs of largest index into `cluster`; fewer if some are negative."""
+    for net in range(len(size)):
+        left = build_heap(heap, index[net], size[net])
+        size[net] = min(size[net], left)
+        for place in range(size[net]):
+            cluster[net, place] = pop(heap, index[net], left - place)

@@ -1,22 +1,21 @@
-"""Stage 2: which UEs form the cluster."""
+"""Stage 2: which UEs form the cluster. The blind selectors, and all by name."""
 
 import numpy as np
 
 from aoi_baselines.policy import Observation
-from aoi_baselines.schedulers.chance import HOPELESS
-from aoi_baselines.schedulers.heap import build_heap, pop
-from aoi_baselines.schedulers.rssi_model import (
-    RssiModel,
-    SuccessTracker,
-    fading_model,
-    flat_model,
+from aoi_baselines.schedulers.heap import take_largest
+from aoi_baselines.schedulers.indices import (
+    AoiIndex,
+    MaxAge,
+    MaxWeight,
+    ProportionalFair,
+    Randomized,
+    Whittle,
 )
 from aoi_baselines.schedulers.stage import Stage, Work
 from aoi_gym.jit import kernel
 from aoi_gym.simulator.allocate import relative_weights
-from aoi_gym.streams import SELECTION, open_stream, shuffle_front, uniform
-
-_FAIRNESS_SLOTS = 10  # proportional fairness averages over this many periods of round robin
+from aoi_gym.streams import SELECTION, open_stream, shuffle_front
 
 
 class RoundRobin(Stage):
@@ -46,7 +45,9 @@ class WeightedRoundRobin(RoundRobin):
         if self._equal:
             super().run(obs, work, slot)
         else:
-            _largest(self._root * (obs["since_grant"] + 0.5), self._heap, work.size, work.cluster)
+            take_largest(
+                self._root * (obs["since_grant"] + 0.5), self._heap, work.size, work.cluster
+            )
 
 
 class RandomCluster(Stage):
@@ -61,120 +62,6 @@ class RandomCluster(Stage):
         _draw(work, slot, self._ues)
 
 
-class IndexSelector(Stage):
-    """The UEs with the largest index. A negative index keeps a UE out."""
-
-    level = "ack-rssi"
-
-    def model(self) -> RssiModel:
-        """How the chance of a delivery is estimated."""
-        return fading_model(self.scenario, comb=False)
-
-    def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
-        """Each UE's index, shape (B, I), given its chance of delivery."""
-        raise NotImplementedError
-
-    def start(self, work: Work) -> None:
-        """Forget the channels."""
-        self.weights = relative_weights(self.scenario)
-        self._success = SuccessTracker(self.model(), len(work.size), self.scenario.num_ues)
-        self._heap = np.zeros(self.scenario.num_ues, dtype=np.int64)
-
-    def run(self, obs: Observation, work: Work, slot: int) -> None:
-        """Set the cluster."""
-        chance = self._success(obs["rssi_db"], self.scenario.num_subcarriers // work.size)
-        self.choose(self.index(obs, chance), work, slot)
-
-    def choose(self, index: np.ndarray, work: Work, slot: int) -> None:
-        """Turn the indices into a cluster."""
-        _largest(index, self._heap, work.size, work.cluster)
-
-
-class AoiIndex(IndexSelector):
-    """The paper's ζ = h(h+1)(1−ε), with ε from the flat formula at the RSSI; times the weight."""
-
-    def model(self) -> RssiModel:
-        """The flat formula."""
-        return flat_model(self.scenario)
-
-    def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
-        """ζ."""
-        index = np.empty_like(chance)
-        _paper_index(obs["aoi"], chance, self.weights, index)
-        return index
-
-
-class MaxAge(IndexSelector):
-    """Kadota's greedy policy."""
-
-    def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
-        """w·h."""
-        return self.weights * obs["aoi"]
-
-
-class MaxWeight(IndexSelector):
-    """Kadota's Max-Weight policy."""
-
-    def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
-        """w·p·h(h+2)."""
-        return self.weights * chance * obs["aoi"] * (obs["aoi"] + 2)
-
-
-class Whittle(IndexSelector):
-    """Kadota's Whittle index. It stays large as p → 0, so hopeless UEs are kept out."""
-
-    def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
-        """w·p·h(h + 2/p − 1)/2."""
-        index = self.weights * obs["aoi"] * (chance * (obs["aoi"] - 1) + 2) / 2
-        return np.where(chance < HOPELESS, -1.0, index)
-
-
-class ProportionalFair(IndexSelector):
-    """The chance of delivery over the UE's recent rate of deliveries. It ignores ages."""
-
-    def start(self, work: Work) -> None:
-        """Start from the rate of round robin."""
-        super().start(work)
-        self._rate = np.full((len(work.size), self.scenario.num_ues), 1 / self.scenario.num_ues)
-
-    def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
-        """w·p / rate."""
-        delivered = (obs["since_grant"] == 1) & (obs["ack"] == 1)
-        self._rate += (delivered - self._rate) / (_FAIRNESS_SLOTS * self.scenario.num_ues)
-        return self.weights * chance / (self._rate + 1e-12)
-
-
-class Randomized(IndexSelector):
-    """Kadota's stationary randomized policy: a UE is drawn with a chance ∝ √(w/p).
-
-    p is the UE's chance of delivery averaged over the episode so far.
-    """
-
-    def start(self, work: Work) -> None:
-        """Forget the chances."""
-        super().start(work)
-        self._total = np.zeros((len(work.size), self.scenario.num_ues))
-        self._slots = 0
-
-    def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
-        """√(w/p), or 0 for a hopeless UE."""
-        self._total += chance
-        self._slots += 1
-        mean = self._total / self._slots
-        return np.sqrt(self.weights / np.maximum(mean, HOPELESS)) * (mean >= HOPELESS)
-
-    def choose(self, index: np.ndarray, work: Work, slot: int) -> None:
-        """Draw the cluster."""
-        _draw_in_proportion(work, slot, index)
-
-
-@kernel
-def _paper_index(aoi: np.ndarray, chance: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    for net in range(len(aoi)):
-        for ue in range(len(weights)):
-            out[net, ue] = aoi[net, ue] * (aoi[net, ue] + 1.0) * chance[net, ue] * weights[ue]
-
-
 @kernel
 def _cycle(first: np.ndarray, num_ues: int, size: np.ndarray, cluster: np.ndarray) -> None:
     for net in range(len(size)):
@@ -184,43 +71,11 @@ def _cycle(first: np.ndarray, num_ues: int, size: np.ndarray, cluster: np.ndarra
 
 
 @kernel
-def _largest(index: np.ndarray, heap: np.ndarray, size: np.ndarray, cluster: np.ndarray) -> None:
-    for net in range(len(size)):
-        left = build_heap(heap, index[net], size[net])
-        size[net] = min(size[net], left)
-        for place in range(size[net]):
-            cluster[net, place] = pop(heap, index[net], left - place)
-
-
-@kernel
 def _draw(work: Work, slot: int, ues: np.ndarray) -> None:
     for net in range(len(ues)):
         shuffle_front(open_stream(work.keys[net], SELECTION, slot), ues[net], work.size[net])
         for place in range(work.size[net]):
             work.cluster[net, place] = ues[net, place]
-
-
-@kernel
-def _draw_in_proportion(work: Work, slot: int, share: np.ndarray) -> None:
-    """Systematic sampling, after taking for certain each UE whose chance would pass 1."""
-    for net in range(len(share)):
-        row, wanted, taken, before = share[net], work.size[net], 0, -1
-        total = 0.0
-        while taken != before:
-            before, total = taken, 0.0
-            for ue in range(len(row)):
-                total += row[ue]
-            for ue in range(len(row)):
-                if row[ue] > 0 and row[ue] * (wanted - before) >= total and taken < wanted:
-                    work.cluster[net, taken], row[ue] = ue, 0.0
-                    taken += 1
-        mark = uniform(open_stream(work.keys[net], SELECTION, slot), 0)
-        for ue in range(len(row) if total > 0 else 0):
-            mark -= row[ue] * (wanted - before) / total
-            if mark < 0 and taken < wanted:
-                work.cluster[net, taken] = ue
-                taken, mark = taken + 1, mark + 1
-        work.size[net] = taken
 
 
 SELECTORS = {

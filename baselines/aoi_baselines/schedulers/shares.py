@@ -22,8 +22,9 @@ class Shares(NamedTuple):
 
 def make_shares(rows: int) -> Shares:
     """Scratch space for this many UEs."""
-    whole = [np.zeros(rows, dtype=np.int64) for _ in range(2)]
-    return Shares(*whole, np.zeros(rows), np.zeros((rows, 4)), np.zeros(rows), np.zeros(rows))  # type: ignore[call-arg]
+    ues, sizes = np.zeros((2, rows), dtype=np.int64)
+    values, worth, change = np.zeros((3, rows))
+    return Shares(ues, sizes, values, np.zeros((rows, 4)), worth, change)
 
 
 @inline
