@@ -29,6 +29,7 @@ _OWN = (
     "action",
     "reward",
     "reward_changes",
+    "reward_scale",
     "log_std_init",
     "shared_noise",
     "final_learning_rate",
@@ -79,6 +80,8 @@ def check_recipe(recipe: Recipe) -> Recipe:
         default = parameters[name].default if name in theirs else None
         if name in _COUNTS:
             checked[name] = check_count(name, value, high=10**12 if name == "steps" else 10**5)
+        elif name == "reward_scale":
+            checked[name] = check_number(name, value, 0, 1e6, above=True)
         elif name == "log_std_init":
             checked[name] = check_number(name, value, -20, 2)
         elif isinstance(default, bool) or name in ("reward_changes", "shared_noise"):

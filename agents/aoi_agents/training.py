@@ -14,7 +14,8 @@ from aoi_agents import board
 from aoi_agents.folder import CHECKPOINTS, FORMAT, MANIFEST, read_manifest, seed_folders
 from aoi_agents.recipe import load_recipe, make_model
 from aoi_agents.run import Run
-from aoi_agents.vec_env import AoiVecEnv, RewardChanges
+from aoi_agents.shaping import RewardChanges, ScaledRewards
+from aoi_agents.vec_env import AoiVecEnv
 from aoi_baselines import make_policy
 from aoi_gym import InputError, load_scenario
 from aoi_gym.errors import check_count
@@ -74,7 +75,7 @@ def train(
         envs = AoiVecEnv(chosen["num_envs"], level=level, scenario=[*scenarios], **forms)
         monitored = VecMonitor(envs)
         env = RewardChanges(monitored) if chosen["reward_changes"] else monitored
-        return make_model(chosen, env, number)
+        return make_model(chosen, ScaledRewards(env, chosen.get("reward_scale", 1)), number)
 
     new_model(seed)  # whatever SB3 refuses is refused before the folder is touched
     settings = {"level": level, "scenario": base.to_dict(), "vary": dict(vary or {})}

@@ -10,7 +10,6 @@ from stable_baselines3.common.vec_env.base_vec_env import (
     VecEnv,
     VecEnvIndices,
     VecEnvStepReturn,
-    VecEnvWrapper,
 )
 
 from aoi_gym import InputError
@@ -120,26 +119,6 @@ class AoiVecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         """No env has wrappers."""
         return [False for _ in self._get_indices(indices)]
-
-
-class RewardChanges(VecEnvWrapper):
-    """Pays each slot's change in the reward.
-
-    Discounted, the changes sum to (1 − γ) times the rewards' sum, less the last reward, so the
-    best policy stays the same. But the level of the ages drops out, which helps where the critic
-    cannot see it.
-    """
-
-    def reset(self) -> Any:
-        """Reset the envs."""
-        self._last = np.full(self.num_envs, np.nan, dtype=np.float32)
-        return self.venv.reset()
-
-    def step_wait(self) -> VecEnvStepReturn:
-        """Play a slot. The first of an episode pays nothing."""
-        obs, rewards, dones, infos = self.venv.step_wait()
-        changes, self._last = np.nan_to_num(rewards - self._last), np.where(dones, np.nan, rewards)
-        return obs, changes, dones, infos
 
 
 def _unbatched(infos: dict[str, Any]) -> list[dict[str, Any]]:

@@ -25,7 +25,7 @@ def compare(
     folder = RunFolder("compare", experiment.settings(), OUTPUTS, run)
     if not folder.finished:
         with folder.working():
-            (results,) = experiment.run(run.jobs, run.cluster, True, folder.journal)
+            (results,) = experiment.run(run.jobs, run.cluster, True, folder.journal())
             results.save(folder.path, overwrite=True)
     show(comparison(load_results(folder.path).to_dict()))
 

@@ -45,7 +45,7 @@ def sweep(
     folder = RunFolder("sweep", {"vary": [*fields.items()]} | experiment.settings(), _OUTPUTS, run)
     if not folder.finished:
         with folder.working():
-            results = experiment.run(run.jobs, run.cluster, True, folder.journal)
+            results = experiment.run(run.jobs, run.cluster, True, folder.journal())
             points = [
                 {"values": values, "results": result.to_dict()}
                 for (values, _), result in zip(grid, results, strict=True)

@@ -64,7 +64,6 @@ class Experiment:
             "content of": {path: file_digest(path) for path in traces}
             | {name: source_digest(channel_class(fading)) for name, fading in own.items()}
             | {contender.name: contender.fingerprint() for contender in self.contenders[0]},
-            "aoi-gym version": versions()["aoi-gym"],
         }
 
     def run(

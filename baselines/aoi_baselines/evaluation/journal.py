@@ -1,6 +1,5 @@
 """Finished batches of episodes, kept on disk so that an interrupted run can go on."""
 
-import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,7 +7,6 @@ from aoi_gym import InputError
 from aoi_gym.files import read_json, write_json
 
 FORMAT = 1
-FOLDER = "unfinished"
 
 
 class Batch(NamedTuple):
@@ -25,15 +23,15 @@ Figures = dict[str, list[float]]
 
 
 class Journal:
-    """One file per batch, in a folder that goes once the results are written."""
+    """One file per batch."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self._folder = folder
 
     def finished(self) -> dict[Batch, Figures]:
         """What earlier attempts completed. A damaged file is left out, and so is done again."""
         found: dict[Batch, Any] = {}
-        for path in sorted(self.folder.glob("*.json")):
+        for path in sorted(self._folder.glob("*.json")):
             try:
                 content = read_json(path, FORMAT)
                 found[Batch(*content["batch"])] = content["figures"]
@@ -44,8 +42,4 @@ class Journal:
     def keep(self, batch: Batch, figures: Figures) -> None:
         """Store a batch."""
         content = {"format": FORMAT, "batch": batch, "figures": figures}
-        write_json(self.folder / f"{'-'.join(map(str, batch))}.json", content)
-
-    def discard(self) -> None:
-        """Remove the folder."""
-        shutil.rmtree(self.folder, ignore_errors=True)
+        write_json(self._folder / f"{'-'.join(map(str, batch))}.json", content)

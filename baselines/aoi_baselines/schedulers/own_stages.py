@@ -1,5 +1,6 @@
 """Stages that a user writes as plain functions of one network."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -23,6 +24,8 @@ class _OwnStage(Stage):
 
     def start(self, work: Work) -> None:
         self._rngs = [np.random.default_rng([self.purpose, int(key)]) for key in work.keys]
+        # A callable object may keep state, which must not leak between the networks of a batch.
+        self._functions = [copy.deepcopy(self.function) for _ in work.keys]
 
     def run(self, obs: Observation, work: Work, slot: int) -> None:
         for net, rng in enumerate(self._rngs):
@@ -49,7 +52,7 @@ class OwnSizer(_OwnStage):
 
     def run_one(self, obs: Observation, work: Work, net: int, rng: np.random.Generator) -> None:
         """Check and store the size."""
-        size = self.function(obs, rng)
+        size = self._functions[net](obs, rng)
         work.size[net] = check_count("the sizer's result", size, high=work.cluster.shape[1])
 
 
@@ -61,7 +64,7 @@ class OwnSelector(_OwnStage):
     def run_one(self, obs: Observation, work: Work, net: int, rng: np.random.Generator) -> None:
         """Check and store the cluster."""
         size, num_ues = int(work.size[net]), self.scenario.num_ues
-        ues = np.asarray(self.function(obs, size, rng))
+        ues = np.asarray(self._functions[net](obs, size, rng))
         if ues.ndim != 1 or not _are_ues(ues, num_ues) or not len(set(ues)) == len(ues) <= size:
             raise InputError(
                 f"the selector returned {shown(ues)}: "
@@ -78,7 +81,9 @@ class OwnAssigner(_OwnStage):
     def run_one(self, obs: Observation, work: Work, net: int, rng: np.random.Generator) -> None:
         """Check and store the allocation."""
         idle, total = self.scenario.num_ues, self.scenario.num_subcarriers
-        owner = np.asarray(self.function(obs, work.cluster[net, : work.size[net]].copy(), rng))
+        owner = np.asarray(
+            self._functions[net](obs, work.cluster[net, : work.size[net]].copy(), rng)
+        )
         if owner.shape != (total,) or not _are_ues(owner, idle + 1):
             raise InputError(
                 f"the assigner returned {shown(owner)}: "

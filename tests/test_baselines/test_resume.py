@@ -35,7 +35,7 @@ def start(*arguments):
 def test_a_stopped_run_resumes_to_the_same_results(command, monkeypatch, stop):
     command(f"{LINE} --out whole")
     with start("aoi_gym", *LINE.split(), "--out", "run") as process:
-        wait_for(lambda: len(list(Path("run/unfinished").glob("*.json"))) >= 2, process)
+        wait_for(lambda: len(list(Path("run/unfinished/episodes").glob("*.json"))) >= 2, process)
         process.send_signal(stop)
         assert b"Traceback" not in process.stderr.read()
     assert not Path("run/sweep.json").exists()
@@ -45,7 +45,7 @@ def test_a_stopped_run_resumes_to_the_same_results(command, monkeypatch, stop):
     )
 
     kept, calls, run_episodes = (
-        len(list(Path("run/unfinished").glob("*.json"))),
+        len(list(Path("run/unfinished/episodes").glob("*.json"))),
         [],
         experiment.run_episodes,
     )

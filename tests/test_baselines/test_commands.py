@@ -53,6 +53,9 @@ def test_a_finished_run_is_shown_again_and_replaced_only_on_request(command):
     written = os.stat("run/results.json").st_mtime_ns
     assert command(line).out == first.out
     assert "seed was 0 and is now 1" in command(line, "--seed", 1, status=2).err
+    Path("own_broken.py").write_text(OWN.replace("return self.owner", "return [0]"))
+    command(f"compare --policies own_broken:First {QUICK} --out run --overwrite", status=2)
+    assert command(line).out == first.out
     assert os.stat("run/results.json").st_mtime_ns == written
     command(line, "--seed", 1, "--overwrite")
     assert stored("run")["seed"] == 1

@@ -44,7 +44,7 @@ def test_ppo_learns_to_beat_the_all_zero_action_and_the_index(command):
 
 
 def test_dqn_comes_within_5_percent_of_the_optimum_on_two_ues(tmp_path):
-    train("ack-rssi", tmp_path, TWO_UES, algo="dqn", steps=60_000, params={"checkpoints": 3})
+    train("ack-rssi", tmp_path, TWO_UES, algo="dqn", steps=100_000, params={"checkpoints": 5})
     (result,) = evaluate(tmp_path, TWO_UES, episodes=200).values()
     assert result.mean_aoi <= 1.05 * optimal_aoi(TWO_UES)
 
