@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from aoi_baselines import round_robin_aoi
+from aoi_baselines import evaluate, round_robin_aoi
 from aoi_baselines.paper import claims, enumeration, experiments
 from aoi_gym import load_scenario
 
@@ -24,11 +24,11 @@ def test_a_claim_fails_when_its_subject_is_made_worse(monkeypatch):
     assert not claims.corollary_1().holds
 
 
-def test_equal_shares_are_best_only_while_the_per_is_low():
+def test_the_enumerated_sum_of_pers_agrees_with_simulation():
     scenario = load_scenario(fading="iid", shadowing_db=0)
-    assert enumeration.best_split(scenario, 4)[0] == (24,) * 4
-    _, best, even = enumeration.best_split(scenario, 5)
-    assert best <= even
+    split, total, _ = enumeration.best_split(scenario, 4)
+    (result,) = evaluate("round-robin:cluster_size=4", scenario, episodes=8).values()
+    assert (split, total) == ((24,) * 4, pytest.approx(4 * result.per, rel=0.03))
 
 
 def test_the_command_writes_figures_and_data_and_judges_each_claim(command, monkeypatch):

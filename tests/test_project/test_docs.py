@@ -23,9 +23,9 @@ def test_the_readmes_stock_agent_learns(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = run_snippets(PAGES[0])
     trained = names["results"]["PPO"].mean_aoi
-    untrained = names["PPO"]("MlpPolicy", names["model"].get_env(), seed=0)
-    assert trained < names["evaluate"](untrained, names["scenario"])["PPO"].mean_aoi
-    assert trained < names["results"]["round-robin"].mean_aoi
+    untrained = names["PPO"]("MlpPolicy", names["env"], seed=1234)
+    assert trained < names["evaluate"](untrained, "tiny", episodes=10)["PPO"].mean_aoi
+    assert trained < 1.05 * names["results"]["optimal"].mean_aoi
 
 
 @pytest.mark.parametrize(

@@ -85,5 +85,8 @@ def test_an_unfinished_run_resumes(command):
 
 def test_the_papers_claims_open(command):
     shutil.copytree(V1 / "paper", "run")
+    for name in ("cluster-size", "clustering", "shadowing"):
+        for kind in ("csv", "png", "pdf"):
+            Path(f"run/{name}.{kind}").touch()  # never read back, so not kept as fixtures
     output = command("paper --out run").out
     assert all(claim["claim"] in output for claim in content("run/claims.json")["claims"])

@@ -10,7 +10,7 @@ from aoi_gym.cli.options import ScenarioOptions
 from aoi_gym.extras import has_extra
 from aoi_gym.terminal import show, tell
 
-_ALSO_AT_BEST_SIZE = ("aoi-index", "recursive")
+_ALSO_AT_BEST_SIZE = ("round-robin", "aoi-index", "convex", "recursive")
 
 
 def compare(

@@ -132,7 +132,15 @@ def _plot_panel(axes: Axes, field: str, points: list[Mapping[str, Any]], figure_
         spans = [interval(np.array(row["episodes"][figure_name])) for row in rows]
         errors = [0 if span is None else (span[1] - span[0]) / 2 for span in spans]
         text = plain(label(name, rows[0]))
-        axes.errorbar(x, y, errors, color=colour, marker=marker, capsize=2, label=text)
+        axes.errorbar(
+            x,
+            y,
+            [np.minimum(errors, y), errors],
+            color=colour,
+            marker=marker,
+            capsize=2,
+            label=text,
+        )
         drawn += y
     if figure_name == "mean_aoi":
         for level, dashes in zip(LEVELS, (":", "--", "-."), strict=True):

@@ -95,6 +95,7 @@ def _notes(content: Mapping[str, Any]) -> list[str]:
     if content["bounds"]:
         bounds = ", ".join(f"{level} {number(bound)}" for level, bound in content["bounds"].items())
         notes.append(f"The gap is to the level's lower bound: {bounds}.")
+        notes.append("Some bounds are loose, the blind one always: see docs/baselines.md.")
     if any(row["gap"] is not None and row["gap"] < 0 for row in rows.values()):
         notes.append("The bound is on the long-run mean; few or short episodes can fall below it.")
     if any(row["starved_ues"] > 0 for row in rows.values()):
