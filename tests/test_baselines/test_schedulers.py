@@ -232,3 +232,22 @@ def test_an_observation_that_does_not_fit_is_explained():
     for env in wrong:
         with pytest.raises(InputError, match=r"needs gym.make\('aoi_gym/FullCsi-v0'"):
             policy.act(env.reset()[0])
+
+
+def test_only_a_level_that_knows_the_ues_snrs_sizes_its_cluster_for_the_weak_ones():
+    uneven = load_scenario(snr_db=[25] * 4 + [5] * 28, shadowing_db=0)
+    even = load_scenario(uneven, snr_db=10 * np.log10(uneven.mean_snr))
+    blind, *others = (
+        make_policy(*pair).stages[0].size
+        for pair in [
+            ("round-robin-fading", uneven),
+            ("round-robin-fading", even),
+            ("whittle", uneven),
+        ]
+    )
+    assert blind == others[0] > others[1]
+
+
+def test_a_round_may_be_longer_than_the_episode():
+    scenario = load_scenario(num_ues=500, num_subcarriers=9000, fading="none", episode_slots=20)
+    assert fading_cluster_size(scenario) > 100

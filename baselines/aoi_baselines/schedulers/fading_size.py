@@ -12,13 +12,14 @@ from aoi_gym.simulator.allocate import fade_chance
 from aoi_gym.simulator.scales import age_scale
 
 _SHADOW_POINTS = np.linspace(-4.5, 4.5, 37)
+_SNR_GROUPS = 8
 _LONGEST_RUN = 200  # of failures that is followed one by one; the rest is a geometric tail
 
 
 @functools.lru_cache(maxsize=64)
 def fading_cluster_size(scenario: Scenario) -> int:
     """The size with the least expected mean age over the scenario's episodes."""
-    expected_aoi = functools.cache(_RoundRobinModel(scenario.known_at("blind")).expected_aoi)
+    expected_aoi = functools.cache(_RoundRobinModel(scenario).expected_aoi)
     low, high = 1, min(scenario.num_ues, scenario.num_subcarriers)
     while True:
         sizes = np.unique(np.geomspace(low, high, 12).round().astype(int)).tolist()
@@ -30,14 +31,19 @@ def fading_cluster_size(scenario: Scenario) -> int:
 
 
 class _RoundRobinModel:
-    """Arrays have shape (shadowing, fading). A UE's age is a period for each failure in a row."""
+    """Arrays have shape (mean SNR, fading). A UE's age is a period for each failure in a row."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         points = _SHADOW_POINTS if scenario.shadowing_db else np.zeros(1)
-        self._mass = np.exp(-(points**2) / 2) / np.exp(-(points**2) / 2).sum()
+        groups = np.array_split(
+            np.sort(scenario.per_ue("snr_db")), min(scenario.num_ues, _SNR_GROUPS)
+        )
+        snr_db, counts = np.unique([np.median(group) for group in groups], return_counts=True)
+        mass = np.outer(counts, np.exp(-(points**2) / 2)).ravel()
+        self._mass = mass / mass.sum()
         gains, sizes = typical_gains(scenario, 1024), scenario.band_sizes
-        means = scenario.mean_snr * from_db(scenario.shadowing_db * points)
+        means = from_db(np.add.outer(snr_db, scenario.shadowing_db * points)).ravel()
         self._moments = np.stack([band_moments(mean * gains, sizes) for mean in means], axis=1)
         self._fade_chance = fade_chance(scenario)
         if str(scenario.fading).startswith("tdl"):
@@ -61,7 +67,7 @@ class _RoundRobinModel:
         # No age can exceed the time since the start, which keeps starved UEs finite. A very
         # short episode is taken as longer, or the size would chase the start-up phase.
         end = max(s.episode_slots, 20 * age_scale(s))
-        runs = np.arange(1, min(math.ceil(end / period), 10**6) + 1)
+        runs = np.arange(1, min(math.ceil(end / period), 10**6) + 2)
         in_reach = np.clip((end - (runs + 0.5) * period) / (end - s.warmup_slots), 0, 1)
         all_failed, chances = per, []
         for _ in runs[:_LONGEST_RUN]:

@@ -45,17 +45,18 @@ class ThreeStage(BatchedPolicy):
         level: str | None = None,
     ) -> None:
         blind = scenario.known_at("blind")
-        if cluster_size is None:
-            first = _make_stage("sizer", sizer, SIZERS, OwnSizer, blind)
-        else:
-            first = (AdaptiveSize if sizer == "adaptive" else FixedSize)(blind, cluster_size)
-        self.stages = [
-            first,
+        later = [
             _make_stage("selector", selector, SELECTORS, OwnSelector, blind),
             _make_stage("assigner", assigner, ASSIGNERS, OwnAssigner, blind),
         ]
-        needed = max((stage.level for stage in self.stages), key=LEVELS.index)
-        self.level = needed if level is None else check_choice("level", level, LEVELS)
+        known = scenario.known_at(level or _highest_level(later))
+        if cluster_size is None:
+            first = _make_stage("sizer", sizer, SIZERS, OwnSizer, known)
+        else:
+            first = (AdaptiveSize if sizer == "adaptive" else FixedSize)(known, cluster_size)
+        self.stages = [first, *later]
+        needed = _highest_level(self.stages)
+        self.level = level or needed
         if LEVELS.index(self.level) < LEVELS.index(needed):
             raise InputError(f"level={level!r} is too low for these stages: use {needed!r}")
         super().__init__(scenario.known_at(self.level))
@@ -73,6 +74,10 @@ class ThreeStage(BatchedPolicy):
         for stage in self.stages:
             stage.run(obs, self._work, self.slot)
         return self._work.owner
+
+
+def _highest_level(stages: list[Stage]) -> str:
+    return max((stage.level for stage in stages), key=LEVELS.index)
 
 
 def _make_stage(
