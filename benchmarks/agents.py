@@ -18,7 +18,7 @@ import numpy as np
 from aoi_baselines import Results, evaluate, lower_bound, make_policy, optimal_aoi
 from aoi_baselines.evaluation.episodes import run_episodes
 from aoi_baselines.evaluation.intervals import interval
-from aoi_baselines.evaluation.plots import COLOURS, log_axis, saved_figure
+from aoi_baselines.evaluation.plots import COLOURS, saved_figure
 from aoi_baselines.evaluation.tables import with_interval
 from aoi_gym import LEVELS, load_scenario
 from aoi_gym.seeds import VALIDATION_START
@@ -104,7 +104,7 @@ def curves() -> None:
     """Validation AoI against steps, beside the best baseline and the bound."""
     with saved_figure([Path("docs/images/learning-curves.png")], (7.16, 2.9)) as figure:
         for axes, level in zip(figure.subplots(1, 3), LEVELS, strict=True):
-            drawn = [lower_bound("small", level) or 1.0]
+            bound = lower_bound("small", level) or 1.0
             for name, label, colour in (
                 ("ppo", "shared network", 0),
                 ("mlp", "stock MlpPolicy", 1),
@@ -114,7 +114,6 @@ def curves() -> None:
                     axes.plot(
                         steps / 1e6, aoi, color=COLOURS[colour], label=None if place else label
                     )
-                    drawn += [*aoi]
             seeds = range(VALIDATION_START, VALIDATION_START + 64)
             for name, label, style in (
                 (f"zero-{level}", "all-zero action", "-."),
@@ -122,22 +121,15 @@ def curves() -> None:
             ):
                 aoi = run_episodes(make_policy(name), load_scenario(), seeds)["mean_aoi"]
                 axes.axhline(np.mean(aoi), color="k", ls=style, lw=0.8, label=label)
-            axes.axhline(drawn[0], color="k", ls=":", lw=0.8, label="lower bound")
-            log_axis(axes, "y", drawn)
-            axes.set(title=level, xlabel="steps (millions)")
+            axes.axhline(bound, color="k", ls=":", lw=0.8, label="lower bound")
+            top = 1.4 * progress(f"ppo-{level}").popitem()[1]["history"][0]["mean_aoi"]
+            axes.set(title=level, xlabel="steps (millions)", ylim=(0.9 * bound, top))
         figure.axes[0].set_ylabel("validation AoI (slots)")
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=5)
 
 
 def report() -> None:
     """All tables, on the evaluation seeds."""
-    extra = {
-        "blind": ["round-robin-fading:assigner=interleaved"],
-        "ack-rssi": ["sac", "dqn", "random"],
-    }
-    for level in LEVELS:
-        names = [BEST[level], f"ppo-{level}", f"zero-{level}", *extra.get(level, [])]
-        table(f"small, {level}", [*names, f"mlp-{level}"], "small", 200)
     rivals = ["recursive:cluster_size=best", "aoi-index:cluster_size=best"]
     agents = [f"{kind}-{level}" for level in LEVELS for kind in ("ppo", "zero")]
     table("paper", [*rivals, *BEST.values(), *agents], "paper", 16)
@@ -147,6 +139,13 @@ def report() -> None:
         figure = "late" if name == "deadline" else "mean_aoi"
         table(f"small with {fields}", names, load_scenario(**fields), 200, figure)
     table(f"two UEs, optimum {optimal_aoi(TWO_UES):.4f}", ["optimal", "dqn-two-ues"], TWO_UES, 500)
+    extra = {
+        "blind": ["round-robin-fading:assigner=interleaved"],
+        "ack-rssi": ["sac", "dqn", "random"],
+    }
+    for level in LEVELS:
+        names = [BEST[level], f"ppo-{level}", f"zero-{level}", *extra.get(level, [])]
+        table(f"small, {level}", [*names, f"mlp-{level}"], "small", 200)
     curves()
 
 

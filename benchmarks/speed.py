@@ -116,10 +116,9 @@ def scaling() -> Iterator[Row]:
     base = traced_bytes()
     for field in ("num_ues", "num_subcarriers"):
         for policy in ("round-robin", "recursive"):
-            larger = evaluator(policy, **{field: 10_000})
-            yield at_most(
-                f"10 × `{field}`, time, `{policy}`", ratio(larger, evaluator(policy), 1), 12, "×"
-            )
+            usual = evaluator(policy, episode_slots=700)
+            larger = evaluator(policy, episode_slots=700, **{field: 10_000})
+            yield at_most(f"10 × `{field}`, time, `{policy}`", ratio(larger, usual, 1), 12, "×")
         yield at_most(f"10 × `{field}`, memory", traced_bytes(**{field: 10_000}) / base, 12, "×")
     yield at_most("10 × the slots, memory", traced_bytes(episode_slots=20_000) / base, 1.1, "×")
     yield at_most("10 × the episodes, memory", traced_bytes(160) / base, 1.1, "×")
