@@ -9,7 +9,7 @@ from aoi_baselines.schedulers.grants import Grants, Sums, added
 from aoi_gym.jit import inline
 from aoi_gym.simulator.radio import q_function
 
-_SWEEPS = 2
+_FEW_CELLS = 256  # grants × bands; with more, a second sweep costs much and gains next to nothing
 _WORTHWHILE = 1e-6
 _NO_BAND = -1
 
@@ -33,7 +33,7 @@ def trade(link: Link, beliefs: np.ndarray, g: Grants, count: int) -> None:
 
     `Grants.gain` screens a trade cheaply, and the exact worth decides.
     """
-    for _ in range(_SWEEPS):
+    for _ in range(2 if count * len(g.free) <= _FEW_CELLS else 1):
         cells = 0
         for row in range(count):
             for band in range(len(g.free)):
