@@ -135,7 +135,7 @@ def _plot_panel(axes: Axes, field: str, points: list[Mapping[str, Any]], figure_
         axes.errorbar(
             x,
             y,
-            [np.minimum(errors, y), errors],
+            np.array([np.minimum(errors, y), errors]),
             color=colour,
             marker=marker,
             capsize=2,
