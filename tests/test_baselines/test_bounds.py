@@ -124,8 +124,10 @@ def test_a_users_channel_has_no_bound():
 
 
 @pytest.mark.parametrize("coherence_ms", [5, 500])
-def test_the_rssi_bound_lies_under_a_policy_that_hunts_for_bands_by_their_acks(coherence_ms):
+def test_hunting_for_bands_by_their_acks_is_covered_by_the_csi_bound(coherence_ms):
     # With ρ = 0 the estimates say nothing, so priced-csi has only ACKs and RSSI to go by.
     scenario = load_scenario(csi_correlation=0, shadowing_db=0, coherence_ms=coherence_ms)
     hunter, even = evaluate(["priced-csi", "priced-rssi"], scenario, episodes=16).values()
-    assert lower_bound(scenario, "ack-rssi") < hunter.mean_aoi < even.mean_aoi
+    rssi, csi = (lower_bound(scenario, level) for level in ("ack-rssi", "full-csi"))
+    assert csi < hunter.mean_aoi < even.mean_aoi
+    assert (rssi == csi) == (coherence_ms == 500)  # slow fading gets no bound of its own

@@ -42,7 +42,8 @@ def test_compare_prints_tables_and_writes_its_three_files(command):
 
 
 def test_by_default_compare_runs_all_that_fits(command):
-    assert "Leaving out urllc" in command(f"compare --scenario tiny {QUICK} --out run").err
+    line = f"compare --scenario tiny --set snr_db=0 {QUICK} --out run"
+    assert "Leaving out urllc" in command(line).err
     expected = {name for name in POLICIES if not name.startswith(("zero", "urllc"))}
     assert {name.partition(":")[0] for name in stored("run")["policies"]} == expected
 
