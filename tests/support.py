@@ -14,6 +14,24 @@ FIXTURES = ROOT / "tests" / "fixtures"
 TWO_UES = load_scenario(ROOT / "benchmarks" / "two-ues.toml")
 
 
+class Lottery:
+    """A user's scheduler: the whole spectrum to one UE, or to none.
+
+    It lives here because worker processes must import it, which they cannot do from a test file.
+    """
+
+    level = "blind"
+
+    def __init__(self, scenario, idle=True):
+        self.scenario, self.choices = scenario, scenario.num_ues + idle
+
+    def reset(self, seed):
+        self.rng = np.random.default_rng(seed)
+
+    def act(self, obs):
+        return np.full(self.scenario.num_subcarriers, self.rng.integers(self.choices))
+
+
 def random_scenario(seed, **fields):
     """A small scenario that mixes the model's options."""
     rng = np.random.default_rng(seed)

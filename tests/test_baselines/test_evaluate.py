@@ -8,25 +8,10 @@ from aoi_baselines import evaluate, load_results, make_policy
 from aoi_baselines.evaluation import episodes
 from aoi_baselines.evaluation.intervals import interval
 from aoi_gym import InputError, load_scenario
-from support import random_scenario
+from support import Lottery, random_scenario
 from twin import Twin
 
 SHORT = load_scenario(episode_slots=60)
-
-
-class Lottery:
-    """A user's scheduler: the whole spectrum to one UE, or to none."""
-
-    level = "blind"
-
-    def __init__(self, scenario, idle=True):
-        self.scenario, self.choices = scenario, scenario.num_ues + idle
-
-    def reset(self, seed):
-        self.rng = np.random.default_rng(seed)
-
-    def act(self, obs):
-        return np.full(self.scenario.num_subcarriers, self.rng.integers(self.choices))
 
 
 @pytest.mark.parametrize("seed", range(8))

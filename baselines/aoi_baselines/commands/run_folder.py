@@ -51,9 +51,8 @@ class RunFolder:
         elif record == records[0]:
             tell(f"Resuming the run in {self.path}")
         elif record == records[1]:
-            shutil.rmtree(
-                self._pending, ignore_errors=True
-            )  # a kill may have cut the tidying short
+            # A kill may have cut the tidying short.
+            shutil.rmtree(self._pending, ignore_errors=True)
             self.finished = not options.overwrite and all((self.path / n).exists() for n in outputs)
         if self.finished:
             tell(f"{self.path} holds this run, finished; add --overwrite to run it again.")
