@@ -5,12 +5,12 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from aoi_gym import spaces
+from aoi_gym.env_setup import Fixed, ScenarioChange, Setup, scenario_option
 from aoi_gym.render import RENDER_METADATA, make_viewer
-from aoi_gym.rewards import Reward, RewardSpec
+from aoi_gym.rewards import RewardSpec
+from aoi_gym.scenario import Scenario
 from aoi_gym.scenario_file import ScenarioLike, load_scenario
-from aoi_gym.seeds import next_episode_seed
-from aoi_gym.simulator.simulator import Simulator
+from aoi_gym.seeds import next_episode_seed, plain_seed
 
 
 class AoiEnv(gymnasium.Env):
@@ -40,10 +40,13 @@ class AoiEnv(gymnasium.Env):
 
     ## Arguments
     ``scenario`` is a name, a TOML path or a `Scenario`, and further keywords replace its fields.
-    The env id sets ``level``. docs/environment.md has the details.
+    The env id sets ``level``. ``reset(options={"scenario": {"snr_db": 10}})`` changes the
+    scenario, as long as the spaces stay the same. docs/environment.md has the details.
     """
 
     metadata = RENDER_METADATA
+    level: Any = Fixed()
+    render_mode: Any = Fixed()
 
     def __init__(
         self,
@@ -56,25 +59,39 @@ class AoiEnv(gymnasium.Env):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        self.scenario = load_scenario(scenario, **overrides)
-        self.level = level
-        self.render_mode = render_mode
-        drawn = render_mode is not None
-        self._simulator = Simulator(self.scenario, level, 1, observation, action, drawn)
-        self._reward = Reward(reward, self.scenario)
-        self._viewer = make_viewer(self.scenario, render_mode)
-        self.observation_space = spaces.observation_space(self.scenario, level, observation)
-        self.action_space = spaces.action_space(self.scenario, action)
+        self._scenario = load_scenario(scenario, **overrides)
+        self._setup = Setup(level, observation, action, reward, render_mode)
+        self.level, self.render_mode = level, render_mode
+        self._simulator, self._reward = self._setup.build(self._scenario, 1)
+        self._viewer = make_viewer(self._scenario, render_mode)
+        self.observation_space, self.action_space = self._setup.spaces(self._scenario)
+
+    @property
+    def scenario(self) -> Scenario:
+        """Assign a scenario, or a dict of fields, to use it from the next reset on."""
+        return self._scenario
+
+    @scenario.setter
+    def scenario(self, change: ScenarioChange) -> None:
+        self._scenario = self._setup.changed(self._scenario, change)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Start the episode of `seed`, or without one an episode drawn from ``np_random``."""
+        """Start the episode of `seed`, or without one an episode drawn from ``np_random``.
+
+        ``options["scenario"]`` is assigned to `scenario` first.
+        """
+        if (change := scenario_option(options)) is not None:
+            self.scenario = change
+        seed = plain_seed(seed)
         super().reset(seed=seed)
+        if self._simulator.scenario is not self._scenario:
+            self._simulator, self._reward = self._setup.build(self._scenario, 1)
         simulator = self._simulator
         simulator.reset([next_episode_seed(self.np_random) if seed is None else seed])
         if self._viewer is not None:
-            self._viewer.record(simulator.state, 0)
+            self._viewer.record(simulator, 0)
         return simulator.observe_one(0), simulator.info_one(0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -84,8 +101,8 @@ class AoiEnv(gymnasium.Env):
         state, info = simulator.state, simulator.info_one(0)
         reward = float(self._reward(state.outcome.aoi[0], info["mean_aoi"]))
         if self._viewer is not None:
-            self._viewer.record(state, 0)
-        truncated = state.slot.item(0) >= self.scenario.episode_slots
+            self._viewer.record(simulator, 0)
+        truncated = state.slot.item(0) >= simulator.scenario.episode_slots
         return simulator.observe_one(0), reward, False, truncated, info
 
     def render(self) -> np.ndarray | str | None:

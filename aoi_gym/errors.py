@@ -1,15 +1,31 @@
-"""The error that bad input raises, and the checks that word it."""
+"""The error that bad input raises, the warning for doubtful input, and the checks."""
 
 import difflib
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
+_LIBRARIES = ("aoi_gym", "aoi_baselines", "aoi_agents", "gymnasium", "stable_baselines3")
+
 
 class InputError(ValueError):
     """Bad input. The message is one line: the field, the value, and what would work."""
+
+
+class InputWarning(UserWarning):
+    """Input that is accepted, but has no effect or may not mean what it seems to."""
+
+
+def warn(message: str) -> None:
+    """Give an `InputWarning`, at the line of the user's program that led to it."""
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, InputWarning, stacklevel=depth)
 
 
 def shown(value: object) -> str:

@@ -3,11 +3,14 @@
 import functools
 import importlib
 import inspect
+import logging
 import re
+from pathlib import Path
 from typing import Any
 
 from aoi_gym.errors import InputError
 from aoi_gym.files import file_digest
+from aoi_gym.text import printable
 
 _IMPORT_STRING = re.compile(r"[^\W\d][\w.]*:[^\W\d][\w.]*")
 
@@ -26,6 +29,17 @@ def source_digest(thing: Any) -> str:
     """A hash of the file that defines a class or function; empty where there is none."""
     file = getattr(inspect.getmodule(thing), "__file__", None)
     return file_digest(file) if file else ""
+
+
+def tell_of_import(path: Path, field: str, value: object) -> None:
+    """Say, before it happens, that a setting in a file will run a module's code."""
+    if isinstance(value, str) and is_import_string(value):
+        _tell_once(f"{path} imports the module {value.partition(':')[0]} for {field}={value!r}")
+
+
+@functools.cache
+def _tell_once(message: str) -> None:
+    logging.getLogger("aoi_gym").warning("%s, which runs its code.", printable(message))
 
 
 def import_object(field: str, text: str) -> Any:

@@ -5,7 +5,7 @@ import functools
 import math
 import os
 from collections.abc import Callable, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from aoi_gym.errors import (
     check_flag,
     check_number,
     shown,
+    warn,
 )
 from aoi_gym.levels import LEVELS
 from aoi_gym.link import capacity, dispersion, from_db
@@ -131,7 +132,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         settle = functools.partial(object.__setattr__, self)
-        for field in dataclasses.fields(self):
+        for field in dataclasses.fields(Scenario):
             settle(field.name, field.metadata["check"](field.name, getattr(self, field.name)))
         if self.warmup_slots is None:
             settle("warmup_slots", self.episode_slots // 10)
@@ -140,7 +141,12 @@ class Scenario:
         if self.trace is not None:
             if self.fading != "trace":
                 raise InputError(f"trace is set but fading={self.fading!r}: set fading='trace'")
-            means = load_trace(self.trace).mean_snr_db
+            trace = load_trace(self.trace)
+            for doubt in trace.doubts:
+                warn(f"{self.trace}: {doubt}")
+            if trace.timed and self.trace_step_ms is not None:
+                warn(f"trace_step_ms has no effect, since {self.trace} has times of its own")
+            means = trace.mean_snr_db
             settle("num_ues", check_count("the trace's number of UEs", len(means), high=MAX_UES))
             settle("snr_db", tuple(means.tolist()))
             settle("shadowing_db", 0.0)
@@ -219,22 +225,42 @@ class Scenario:
         check_choice("per-UE field", field, ("snr_db", "arrival_prob", "weights"))
         return np.full(self.num_ues, getattr(self, field), dtype=float)
 
+    @property
+    def sorted_snr_db(self) -> tuple[float, ...]:
+        """The UEs' `snr_db` in rising order: their distribution, which every level may know."""
+        return tuple(np.sort(self.per_ue("snr_db")).tolist())
+
     def known_at(self, level: str) -> "Scenario":
-        """What a policy at `level` is told: a blind one gets `snr_db` only as its linear mean."""
+        """What a policy at `level` is told.
+
+        A blind one gets `snr_db` as its linear mean, and in `sorted_snr_db` without whose is whose.
+        """
         if check_choice("level", level, LEVELS) != "blind" or not isinstance(self.snr_db, tuple):
             return self
         # No new validation: the mean UE may be unable to send a packet that the best one can.
-        known = cast(Scenario, object.__new__(type(self)))
+        known = object.__new__(_BlindScenario)
         mean_db = 10 * math.log10(math.fsum(from_db(self.snr_db)) / self.num_ues)
-        vars(known).update(vars(self), snr_db=mean_db)
+        vars(known).update(vars(self), snr_db=mean_db, _sorted_snr_db=self.sorted_snr_db)
         return known
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values, which ``Scenario(**fields)`` takes back."""
-        fields = {k: list(v) if isinstance(v, tuple) else v for k, v in vars(self).items()}
+        values = {name: getattr(self, name) for name in FIELDS}
+        fields = {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
         if not isinstance(self.fading, str):
             fields["fading"] = import_string(self.fading)
         return fields
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _BlindScenario(Scenario):
+    """A scenario whose UEs differ in `snr_db`, as a blind policy is told it."""
+
+    _sorted_snr_db: tuple[float, ...] = dataclasses.field(default=(), init=False, repr=False)
+
+    @property
+    def sorted_snr_db(self) -> tuple[float, ...]:
+        return self._sorted_snr_db or super().sorted_snr_db
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Scenario))

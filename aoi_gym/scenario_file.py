@@ -10,6 +10,7 @@ from typing import Any
 
 from aoi_gym.errors import InputError, check_choice, shown, unknown
 from aoi_gym.files import check_format, write_text
+from aoi_gym.plugins import tell_of_import
 from aoi_gym.scenario import FIELDS, Scenario
 from aoi_gym.text import legacy_readings, read_toml
 
@@ -50,7 +51,7 @@ def load_scenario(name_or_path: ScenarioLike = "small", **overrides: Any) -> Sce
     if isinstance(name_or_path, Scenario):
         if not overrides:
             return name_or_path
-        fields = vars(name_or_path)
+        fields = {name: getattr(name_or_path, name) for name in FIELDS}
     elif not isinstance(name_or_path, str | os.PathLike):
         raise InputError(f"scenario={shown(name_or_path)}: use a name, a TOML path or a Scenario")
     elif name_or_path in SCENARIOS:
@@ -113,6 +114,8 @@ def _load_file(path: Path, overrides: dict[str, Any]) -> Scenario:
         base = check_choice("base", str(fields.pop("base", "small")).lower(), SCENARIOS)
         if isinstance(fields.get("trace"), str):
             fields["trace"] = _beside(path, fields["trace"])
+        if "fading" not in overrides:
+            tell_of_import(path, "fading", fields.get("fading"))
         return Scenario(**_merge(_merge(SCENARIOS[base], fields), overrides))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

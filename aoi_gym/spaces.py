@@ -25,6 +25,12 @@ def row_length(scenario: Scenario, level: str) -> int:
     ]
 
 
+def shaping_fields(level: str, action: str) -> list[str]:
+    """The attributes of a scenario that the spaces depend on."""
+    bands, carriers = level == "full-csi", action == "allocation"
+    return ["num_ues"] + ["num_bands"] * bands + ["num_subcarriers"] * carriers
+
+
 def observation_space(scenario: Scenario, level: str, form: str) -> spaces.Space:
     """The space of one network's observation."""
     ues = scenario.num_ues

@@ -1,6 +1,6 @@
 """The native vector environment."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,14 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from aoi_gym import spaces
-from aoi_gym.errors import InputError, check_count, shown, unknown
+from aoi_gym.env_setup import Fixed, ScenarioChange, Setup, scenario_option
+from aoi_gym.errors import InputError, check_count, shown, unknown, warn
+from aoi_gym.fleet import Fleet
 from aoi_gym.render import RENDER_METADATA, make_viewer
-from aoi_gym.rewards import Reward, RewardSpec
+from aoi_gym.rewards import RewardSpec
+from aoi_gym.scenario import Scenario
 from aoi_gym.scenario_file import ScenarioLike, load_scenario
-from aoi_gym.seeds import next_episode_seed
+from aoi_gym.seeds import next_episode_seed, plain_seed
 from aoi_gym.simulator.simulator import INFO_COUNTS, Simulator
 
 
@@ -24,6 +26,8 @@ class AoiVectorEnv(VectorEnv):
     """
 
     metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    level: Any = Fixed()
+    render_mode: Any = Fixed()
 
     def __init__(
         self,
@@ -45,25 +49,57 @@ class AoiVectorEnv(VectorEnv):
             modes = [mode.value for mode in AutoresetMode]
             raise unknown("autoreset_mode", autoreset_mode, modes) from None
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.scenario = load_scenario(scenario, **overrides)
-        self.level = level
-        self.render_mode = render_mode
-        drawn = render_mode is not None
-        self._simulator = Simulator(self.scenario, level, num_envs, observation, action, drawn)
-        self.num_envs = self._simulator.num_envs
-        self._reward = Reward(reward, self.scenario)
-        self._last_slot = self.scenario.episode_slots
-        if max_episode_steps is not None:
-            limit = check_count("max_episode_steps", max_episode_steps)
-            self._last_slot = min(self._last_slot, limit)
-        viewers = (make_viewer(self.scenario, render_mode) for _ in range(self.num_envs))
+        first = load_scenario(scenario, **overrides)
+        self._setup = Setup(level, observation, action, reward, render_mode)
+        self.level, self.render_mode = level, render_mode
+        self._fleet = Fleet(self._setup, first, num_envs)
+        self.num_envs = self._fleet.num_envs
+        self._limit = None
+        if max_episode_steps not in (None, -1):
+            self._limit = check_count("max_episode_steps", max_episode_steps)
+        self._check_limit(first)
+        viewers = (make_viewer(first, render_mode) for _ in range(self.num_envs))
         self._viewers = [viewer for viewer in viewers if viewer is not None]
         self._rngs: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(self.num_envs, dtype=bool)
-        self.single_observation_space = spaces.observation_space(self.scenario, level, observation)
-        self.single_action_space = spaces.action_space(self.scenario, action)
+        self.single_observation_space, self.single_action_space = self._setup.spaces(first)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The first env's scenario. Assigning it is `set_scenario` for all envs."""
+        return self._fleet.scenarios[0]
+
+    @scenario.setter
+    def scenario(self, change: ScenarioChange) -> None:
+        self.set_scenario(change)
+
+    @property
+    def scenarios(self) -> tuple[Scenario, ...]:
+        """Each env's scenario."""
+        return tuple(self._fleet.scenarios)
+
+    def set_scenario(self, change: ScenarioChange, indices: Iterable[int] | None = None) -> None:
+        """Give all envs, or some, a scenario or a dict of fields, from each one's next reset on."""
+        scenarios = self._fleet.scenarios
+        nets = list(range(self.num_envs) if indices is None else indices)
+        # Equal scenarios become one object, by which the fleet puts them in one simulator.
+        known = {one: one for one in {id(one): one for one in scenarios}.values()}
+        following = {}
+        for old in {id(scenarios[net]): scenarios[net] for net in nets}.values():
+            new = self._setup.changed(old, change)
+            self._check_limit(new)
+            following[id(old)] = known.setdefault(new, new)
+        for net, new in [(net, following[id(scenarios[net])]) for net in nets]:
+            scenarios[net] = new
+
+    def _check_limit(self, scenario: Scenario) -> None:
+        if self._limit is not None and self._limit > scenario.episode_slots:
+            warn(
+                f"max_episode_steps={self._limit} has no effect, since episodes end after "
+                f"episode_slots={scenario.episode_slots}: raise that field for longer ones"
+            )
 
     def reset(
         self,
@@ -71,47 +107,54 @@ class AoiVectorEnv(VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
-        """Reset all envs, or those in ``options["reset_mask"]``. One seed s means s, s + 1, …"""
+        """Reset all envs, or those in ``options["reset_mask"]``. One seed s means s, s + 1, …
+
+        ``options["scenario"]`` is given to the envs that are reset.
+        """
         seeds: Sequence[int | None]
+        seed = plain_seed(seed)
         if seed is None or isinstance(seed, int):
             super().reset(seed=seed)
             seeds = [None if seed is None else seed + net for net in range(self.num_envs)]
         elif isinstance(seed, Sequence) and len(seed) == self.num_envs:
-            seeds = seed
+            seeds = [plain_seed(one) for one in seed]
         else:
             raise InputError(f"seed={shown(seed)}: give an int, or a list of {self.num_envs}")
+        change = scenario_option(options, ["reset_mask"])
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool)))
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise InputError(f"reset_mask={shown(mask)}: give {self.num_envs} booleans")
+        if change is not None:
+            self.set_scenario(change, np.flatnonzero(mask).tolist())
         self._restart(mask, seeds)
-        return self._simulator.observe(), self._infos(mask)
+        return self._fleet.gather(Simulator.observe), self._infos(mask)
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Play one slot in every env."""
-        simulator, waiting = self._simulator, self._ended.copy()
-        state, any_waiting = simulator.state, waiting.any()
+        fleet, waiting = self._fleet, self._ended.copy()
+        any_waiting = waiting.any()
         if any_waiting and self.autoreset_mode == AutoresetMode.DISABLED:
             raise InputError(
                 f"env {waiting.argmax()} has ended and autoreset is disabled: "
                 "call reset(options={'reset_mask': truncated}) first"
             )
-        playing = np.flatnonzero(~waiting) if any_waiting else None
-        simulator.step(actions, playing)
-        rewards = np.zeros(self.num_envs)
-        rows = slice(None) if playing is None else playing
-        rewards[rows] = self._reward(state.outcome.aoi[rows], state.outcome.mean_aoi[rows])
+        rewards = fleet.step(actions, ~waiting if any_waiting else None)
         self._record(~waiting)
         if any_waiting:
             self._restart(waiting)
 
-        truncated = state.slot >= self._last_slot
+        slots = fleet.gather(lambda simulator: simulator.state.slot)
+        truncated = slots >= fleet.episode_slots
+        if self._limit is not None:
+            truncated |= slots >= self._limit
         self._ended = truncated.copy()
         final = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             final = self._final_infos(truncated)
             self._restart(truncated)
         infos = self._infos(np.ones(self.num_envs, dtype=bool)) | final
-        return simulator.observe(), rewards, np.zeros(self.num_envs, dtype=bool), truncated, infos
+        terminated = np.zeros(self.num_envs, dtype=bool)
+        return fleet.gather(Simulator.observe), rewards, terminated, truncated, infos
 
     def render(self) -> tuple[Any, ...] | None:
         """Each env's frame."""
@@ -130,20 +173,20 @@ class AoiVectorEnv(VectorEnv):
             if seed is not None or net not in self._rngs:
                 self._rngs[net] = seeding.np_random(seed)[0]
             episodes.append(next_episode_seed(self._rngs[net]) if seed is None else seed)
-        self._simulator.reset(episodes, nets)
+        self._fleet.reset(nets, episodes)
         self._ended[nets] = False
         self._record(mask)
 
     def _record(self, mask: np.ndarray) -> None:
         for net, viewer in enumerate(self._viewers):
             if mask[net]:
-                viewer.record(self._simulator.state, net)
+                simulator, row = self._fleet.place_of(net)
+                viewer.record(simulator, row)
 
     def _infos(self, mask: np.ndarray) -> dict[str, Any]:
-        outcome = self._simulator.state.outcome
-        values = {"mean_aoi": outcome.mean_aoi} | dict(
-            zip(INFO_COUNTS, outcome.counts.T, strict=True)
-        )
+        means = self._fleet.gather(lambda simulator: simulator.state.outcome.mean_aoi)
+        counts = self._fleet.gather(lambda simulator: simulator.state.outcome.counts)
+        values = {"mean_aoi": means} | dict(zip(INFO_COUNTS, counts.T, strict=True))
         infos = {}
         for key, value in values.items():
             infos[key], infos["_" + key] = value * mask, mask.copy()
@@ -152,7 +195,8 @@ class AoiVectorEnv(VectorEnv):
     def _final_infos(self, mask: np.ndarray) -> dict[str, Any]:
         observations = np.full(self.num_envs, None, dtype=object)
         for net in np.flatnonzero(mask).tolist():
-            observations[net] = self._simulator.observe_one(net)
+            simulator, row = self._fleet.place_of(net)
+            observations[net] = simulator.observe_one(row)
         return {
             "final_obs": observations,
             "_final_obs": mask.copy(),

@@ -56,8 +56,7 @@ def _load_one(folder: Path, scenario: Scenario, checkpoint: str) -> Agent:
     manifest = read_manifest(folder)
     level, recipe = manifest["settings"]["level"], manifest["settings"]["recipe"]
     if recipe["network"] != "shared":
-        fixed = ["num_ues"] + ["num_bands"] * (level == "full-csi")
-        for field in fixed + ["num_subcarriers"] * (recipe["action"] == "allocation"):
+        for field in spaces.shaping_fields(level, recipe["action"]):
             if manifest["trained_on"][field] != getattr(scenario, field):
                 raise InputError(
                     f"the agent in {folder} fits only {field}={manifest['trained_on'][field]} but "

@@ -13,6 +13,7 @@ from aoi_agents.off_policy import SharedUeDqnPolicy, SharedUeSacPolicy
 from aoi_gym import LEVELS, InputError
 from aoi_gym.errors import check_choice, check_count, check_flag, check_number, shown, unknown
 from aoi_gym.files import check_format
+from aoi_gym.plugins import tell_of_import
 from aoi_gym.spaces import ACTIONS
 from aoi_gym.text import read_toml
 
@@ -53,7 +54,10 @@ def load_recipe(
     if recipe is not None:
         if recipe not in RECIPES and not Path(recipe).suffix and not Path(recipe).exists():
             raise unknown("recipe", os.fspath(recipe), RECIPES)
-        layer = _read(RECIPES.get(str(recipe), Path(recipe)))
+        path = RECIPES.get(str(recipe), Path(recipe))
+        layer = _read(path)
+        if "reward" not in (settings or {}):
+            tell_of_import(path, "reward", layer.get("reward"))
     layer |= settings or {}
     chosen = check_choice("algo", str(algo or layer.get("algo", "ppo")).lower(), ALGORITHMS)
     if str(layer.get("algo", chosen)).lower() != chosen:

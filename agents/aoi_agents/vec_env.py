@@ -12,8 +12,10 @@ from stable_baselines3.common.vec_env.base_vec_env import (
     VecEnvStepReturn,
 )
 
-from aoi_gym import InputError
-from aoi_gym.errors import check_count
+from aoi_gym import InputError, load_scenario
+from aoi_gym.env_setup import scenario_option
+from aoi_gym.errors import check_count, warn
+from aoi_gym.scenario import FIELDS
 from aoi_gym.scenario_file import ScenarioLike
 from aoi_gym.simulator.simulator import INFO_COUNTS
 from aoi_gym.vector_env import AoiVectorEnv
@@ -38,31 +40,36 @@ class AoiVecEnv(VecEnv):
     ) -> None:
         scenarios = scenario if isinstance(scenario, list) else [scenario]
         num_envs = check_count("num_envs", num_envs, low=len(scenarios))
-        edges = [num_envs * part // len(scenarios) for part in range(len(scenarios) + 1)]
-        self._slices = [slice(*pair) for pair in itertools.pairwise(edges)]
+        fields = {name: kwargs.pop(name) for name in FIELDS if name in kwargs}
+        first, *others = (load_scenario(one, **fields) for one in scenarios)
         kwargs |= {"level": level, "autoreset_mode": AutoresetMode.SAME_STEP}
-        self._groups = [
-            AoiVectorEnv(part.stop - part.start, scenario=one, **kwargs)
-            for part, one in zip(self._slices, scenarios, strict=True)
-        ]
-        spaces = [(g.single_observation_space, g.single_action_space) for g in self._groups]
-        if any(pair != spaces[0] for pair in spaces):
-            raise InputError(
-                "the scenarios differ in their spaces: keep num_ues the same in all, and at "
-                "full-csi the number of bands too"
-            )
-        super().__init__(num_envs, *spaces[0])
+        self._envs = AoiVectorEnv(num_envs, scenario=first, **kwargs)
+        edges = [num_envs * part // len(scenarios) for part in range(1, len(scenarios) + 1)]
+        for other, pair in zip(others, itertools.pairwise(edges), strict=True):
+            self._envs.set_scenario(other, range(*pair))
+        self._attributes: list[dict[str, Any]] = [{} for _ in range(num_envs)]
+        spaces = self._envs.single_observation_space, self._envs.single_action_space
+        super().__init__(num_envs, *spaces)
+
+    @property
+    def scenario(self) -> Any:
+        """The first env's scenario. Assigning it is ``set_attr("scenario", ...)``."""
+        return self._envs.scenario
+
+    @scenario.setter
+    def scenario(self, change: Any) -> None:
+        self.set_attr("scenario", change)
 
     def reset(self) -> Any:
-        """Reset all envs, with the seeds of the last call of ``seed``, if any."""
-        results = [
-            group.reset(seed=self._seeds[part])
-            for group, part in zip(self._groups, self._slices, strict=True)
-        ]
+        """Reset all envs, with what the last calls of ``seed`` and ``set_options`` gave."""
+        for net, options in enumerate(self._options):
+            if (change := scenario_option(options)) is not None:
+                self._envs.set_scenario(change, [net])
+        obs, infos = self._envs.reset(seed=self._seeds)
         self._reset_seeds()
         self._reset_options()
-        self.reset_infos = [info for _, infos in results for info in _unbatched(infos)]
-        return _joined([obs for obs, _ in results])
+        self.reset_infos = _unbatched(infos)
+        return obs
 
     def step_async(self, actions: np.ndarray) -> None:
         """Take the actions for `step_wait`."""
@@ -72,48 +79,65 @@ class AoiVecEnv(VecEnv):
         """Play a slot. An env that ends is reset at once."""
         if len(self._actions) != self.num_envs:
             raise InputError(f"there are {len(self._actions)} actions: give {self.num_envs}")
-        steps, infos = [], []
-        for group, part in zip(self._groups, self._slices, strict=True):
-            obs, rewards, _, ended, batch = group.step(self._actions[part])
-            rows = _unbatched(batch)
-            final = _unbatched(batch["final_info"]) if ended.any() else []
-            for net, row in enumerate(rows):
-                if ended[net]:
-                    self.reset_infos[part.start + net] = row
-                    row = final[net] | {"terminal_observation": batch["final_obs"][net]}
-                row["TimeLimit.truncated"] = bool(ended[net])
-                infos.append(row)
-            steps.append((obs, rewards.astype(np.float32), ended))
-        all_obs, all_rewards, dones = (_joined(column) for column in zip(*steps, strict=True))
-        return all_obs, all_rewards, dones, infos
+        obs, rewards, _, ended, batch = self._envs.step(self._actions)
+        infos = _unbatched(batch)
+        final = _unbatched(batch["final_info"]) if ended.any() else []
+        for net, done in enumerate(ended.tolist()):
+            if done:
+                self.reset_infos[net] = infos[net]
+                infos[net] = final[net] | {"terminal_observation": batch["final_obs"][net]}
+            infos[net]["TimeLimit.truncated"] = done
+        return obs, rewards.astype(np.float32), ended, infos
 
     def get_images(self) -> Sequence[np.ndarray | None]:
-        """Each env's frame."""
-        return [frame for group in self._groups for frame in group.render() or ()]
+        """Each env's picture."""
+        if self.render_mode != "rgb_array":
+            warn(f"render_mode={self.render_mode!r} gives no images: use 'rgb_array'")
+            return [None] * self.num_envs
+        return self.env_method("render")
 
     def close(self) -> None:
         """Close the envs."""
-        for group in self._groups:
-            group.close()
-
-    def _groups_of(self, indices: VecEnvIndices) -> list[AoiVectorEnv]:
-        owners = [g for g in self._groups for _ in range(g.num_envs)]
-        return [owners[index] for index in self._get_indices(indices)]
+        self._envs.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """An attribute of the envs, such as ``scenario``."""
+        """An attribute of each env, such as ``scenario``."""
+        nets = self._get_indices(indices)
+        if attr_name == "scenario":
+            scenarios = self._envs.scenarios
+            return [scenarios[net] for net in nets]
         name = f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
-        return [getattr(group, name) for group in self._groups_of(indices)]
+        own = [self._attributes[net] for net in nets]
+        return [one[attr_name] if attr_name in one else getattr(self._envs, name) for one in own]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """Set an attribute, which all the envs of a scenario share."""
-        for group in self._groups_of(indices):
-            setattr(group, attr_name, value)
+        """Set an attribute of each env. A new ``scenario`` applies from the env's next reset."""
+        nets = self._get_indices(indices)
+        if attr_name == "scenario":
+            self._envs.set_scenario(value, nets)
+        elif attr_name in ("level", "render_mode"):
+            setattr(self._envs, attr_name, value)  # which says that they are fixed
+        else:
+            if attr_name in FIELDS:
+                warn(
+                    f"the envs ignore {attr_name!r}: use set_attr('scenario', {{{attr_name!r}: …}})"
+                )
+            for net in nets:
+                self._attributes[net][attr_name] = value
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """Refused, since no env is an object of its own."""
+        """Call ``render``, ``get_wrapper_attr`` or ``set_wrapper_attr`` of each env."""
+        nets = list(self._get_indices(indices))
+        if method_name == "render":
+            frames = self._envs.render() or [None] * self.num_envs
+            return [frames[net] for net in nets]
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(args[0], nets)
+        if method_name == "set_wrapper_attr":
+            self.set_attr(args[0], args[1], nets)
+            return [True] * len(nets)
         raise InputError(f"env_method({method_name!r}) needs separate envs: use DummyVecEnv")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
@@ -124,11 +148,3 @@ class AoiVecEnv(VecEnv):
 def _unbatched(infos: dict[str, Any]) -> list[dict[str, Any]]:
     columns = [infos[key].tolist() for key in _INFO_KEYS]
     return [dict(zip(_INFO_KEYS, row, strict=True)) for row in zip(*columns, strict=True)]
-
-
-def _joined(parts: Sequence[Any]) -> Any:
-    if len(parts) == 1:
-        return parts[0]
-    if isinstance(parts[0], dict):
-        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-    return np.concatenate(parts)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from aoi_gym.channels.trace_arrays import read_arrays
+from aoi_gym.channels.trace_doubts import find_doubts
 from aoi_gym.channels.trace_samples import MAX_BYTES, MAX_DB, Samples
 from aoi_gym.channels.trace_table import read_table
 from aoi_gym.errors import InputError
@@ -33,6 +34,7 @@ class Trace:
         hold: How long each sample lasts, shape (samples,).
         first_row: Where each UE's samples begin, and the total at the end; shape (UEs + 1,).
         mean_snr_db: Each UE's linear mean over time and bands.
+        doubts: What in the file is probably not meant as it is replayed.
     """
 
     def __init__(self, samples: Samples) -> None:
@@ -47,6 +49,7 @@ class Trace:
         first, last = self.first_row[:-1], self.first_row[1:] - 1
         self.hold = np.append(np.diff(times), 0.0)
         self.hold[last] = self.duration - times[last] + times[first]
+        self.doubts = find_doubts(samples, self.first_row, self.hold)
         # One sorted key serves all UEs: each has a stretch of its own, two durations long.
         self._stretch = 2 * self.duration * np.arange(len(first))
         self._keys = times + self._stretch[ues]

@@ -96,4 +96,12 @@ def _read_mat(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
         raise InputError("MAT version 7.3 is not read: save it with '-v7'") from None
     except (matlab.MatReadError, IndexError, TypeError) as error:
         raise ValueError(error) from None
-    return np.asarray(arrays[snr]), arrays[times] if times else None
+    snr_db = np.asarray(arrays[snr])
+    if snr_db.ndim == 2:  # MATLAB drops a last dimension of size 1
+        if len(snr_db) == 1 < snr_db.size and not (times and arrays[times].size == 1):
+            raise InputError(
+                f"the SNRs are one row of {snr_db.size}, which may be times or UEs: "
+                "save a column for one UE, or add time_ms for one time"
+            )
+        snr_db = snr_db[:, :, None]
+    return snr_db, arrays[times] if times else None

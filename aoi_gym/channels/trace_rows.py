@@ -50,7 +50,8 @@ def arrange(rows: Rows) -> Samples:
             f"line {line[row]}: {sample(row)} has no row for band {band_names[absent]}: add it"
         )
     _check_no_ue_is_missing(ue[starts], time[starts], line[starts], ue_names)
-    return Samples(ue[starts], time[starts], rows.snr_db[order].reshape(len(starts), -1), True)
+    snr_db = rows.snr_db[order].reshape(len(starts), -1)
+    return Samples(ue[starts], time[starts], snr_db, True, ue_names)
 
 
 def _check_no_ue_is_missing(

@@ -1,5 +1,6 @@
 """What the readers of traces hand over, and the limits that they share."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,3 +17,4 @@ class Samples(NamedTuple):
     time: np.ndarray  # (samples,), in ms if `timed`
     snr_db: np.ndarray  # (samples, bands), float32
     timed: bool
+    names: Sequence[str] = ()  # of the UEs, where the file has any

@@ -1,15 +1,18 @@
 """The command ``aoi-gym``. Sub-commands load only when they run, so ``--help`` is quick."""
 
+import contextlib
 import io
 import logging
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from cyclopts import App, CycloptsError
 
 from aoi_gym import __version__
-from aoi_gym.errors import InputError, unknown
+from aoi_gym.errors import InputError, InputWarning, unknown
 from aoi_gym.extras import require_extra
 from aoi_gym.text import printable
 
@@ -42,7 +45,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if arguments[:1] == ["train"]:
             require_extra("agents", "train")
         command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
-        command(*bound.args, **bound.kwargs)
+        with _plain_warnings():
+            command(*bound.args, **bound.kwargs)
     except (InputError, CycloptsError, OSError, MemoryError) as error:
         message = str(error).replace("\n", " ") or "out of memory: use a smaller scenario"
         print(f"error: {printable(message)}", file=sys.stderr)
@@ -53,11 +57,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each of our warnings once, as one line."""
+    usual, seen = warnings.showwarning, set()
+
+    def show(message: Any, category: Any, *place: Any) -> None:
+        if category is not InputWarning:
+            usual(message, category, *place)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            print(f"warning: {printable(str(message))}", file=sys.stderr, flush=True)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
 class _Notices(logging.Handler):
     """Prints on whatever stderr is now, so that a progress bar can make room."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(record.getMessage(), file=sys.stderr, flush=True)
+        print(printable(record.getMessage()), file=sys.stderr, flush=True)
 
 
 def _prepare_process() -> None:

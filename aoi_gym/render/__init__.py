@@ -9,7 +9,7 @@ from aoi_gym.errors import check_choice
 from aoi_gym.render.ansi import draw_text
 from aoi_gym.render.history import History
 from aoi_gym.scenario import Scenario
-from aoi_gym.simulator.state import State
+from aoi_gym.simulator.simulator import Simulator
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 10}
 
@@ -25,9 +25,12 @@ class Viewer:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_picture": None}
 
-    def record(self, state: State, net: int) -> None:
+    def record(self, simulator: Simulator, net: int) -> None:
         """Take in a reset or a step. The ``human`` mode also shows it."""
-        self._history.record(state, net)
+        if simulator.scenario is not self._history.scenario:
+            self.close()
+            self._history = History(simulator.scenario)
+        self._history.record(simulator.state, net)
         if self._mode == "human":
             self.render()
 

@@ -94,6 +94,11 @@ class Simulator:
         self._ready = bool(self._started.all())
         self._run_only(nets)
 
+    def retire(self, net: int) -> None:
+        """Let the other networks step without a reset of this one, which will not play again."""
+        self._started[net] = True
+        self._ready = bool(self._started.all())
+
     def step(self, actions: Any, nets: np.ndarray | None = None) -> None:
         """Play a slot in each network, or in those whose indices are `nets`."""
         self._play(actions, self._actions.shape, nets)
@@ -121,20 +126,30 @@ class Simulator:
         mean_aoi = outcome.mean_aoi.item(net)
         return {"mean_aoi": mean_aoi, "granted": granted, "failed": failed, "above_max_per": above}
 
+    def checked(self, actions: Any, num_envs: int, nets: np.ndarray) -> np.ndarray:
+        """The actions of a batch of any size, once sure that `step` takes those of `nets`."""
+        shape = (num_envs, *self._actions.shape[1:])
+        array = self._as_array(actions, shape)
+        if (invalid := self._first_invalid(array[nets])) is not None:
+            self._refuse(f"the action holds {invalid}", shape)
+        return array
+
     def _play(self, actions: Any, shape: tuple[int, ...], nets: np.ndarray | None) -> None:
         if not self._ready:
             raise InputError("step came before reset: call reset first")
+        array = self._as_array(actions, shape)
+        self._actions[...] = array
+        if not (self._run() if nets is None else self._run_only(nets)):
+            self._refuse(f"the action holds {self._first_invalid(array)}", shape)
+
+    def _as_array(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
         try:
             array = np.asarray(actions)
         except ValueError:
             self._refuse(f"action={shown(actions)} is not an array", shape)
         if array.shape != shape and not (array.shape == (1,) and shape == ()):
             self._refuse(f"the action has shape {array.shape}", shape)
-        if array.dtype != self._actions.dtype:
-            array = self._converted(array, shape)
-        self._actions[...] = array
-        if not (self._run() if nets is None else self._run_only(nets)):
-            self._refuse(f"the action holds {self._first_invalid(array)}", shape)
+        return array if array.dtype == self._actions.dtype else self._converted(array, shape)
 
     def _converted(self, array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         if array.dtype.kind not in "iuf":

@@ -78,3 +78,33 @@ def test_sb3s_evaluate_policy_accepts_a_baseline():
     reward, _ = evaluate_policy(make_policy("recursive", scenario), env, 4, warn=False)
     expected = evaluate("recursive", scenario, episodes=4)["recursive"].mean_aoi
     assert -reward / 50 * age_scale(scenario) == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_curriculum_equals_that_of_dummy_vec_env():
+    options = {"episode_slots": 6, "render_mode": "ansi"}
+    ours = AoiVecEnv(3, level="ack-rssi", **options)
+    theirs = DummyVecEnv([functools.partial(gym.make, env_id("ack-rssi"), **options)] * 3)
+    ours.set_attr("scenario", {"snr_db": 20}, indices=[1])
+    theirs.env_method("set_wrapper_attr", "scenario", {"snr_db": 20}, indices=[1])
+    assert_equal_runs(ours, theirs)
+    for env in (ours, theirs):
+        env.set_options([{}, {"scenario": {"episode_slots": 4}}, {"scenario": {"snr_db": 0}}])
+        env.set_attr("stage", 2, indices=0)
+        env.set_attr("stage", 3, indices=[1, 2])
+    assert_equal_runs(ours, theirs)
+    assert [scenario.snr_db for scenario in ours.get_attr("scenario")] == [5, 20, 0]
+    for name in ("scenario", "stage"):
+        assert ours.get_attr(name) == theirs.get_attr(name)
+    assert ours.env_method("render", indices=[2]) == theirs.env_method("render", indices=[2])
+
+
+@pytest.mark.filterwarnings("ignore:.*render")
+@pytest.mark.parametrize("mode", [None, "ansi", "human", "rgb_array"])
+def test_render_and_get_images_answer_as_dummy_vec_env_does(mode):
+    ours = AoiVecEnv(2, level="blind", scenario="tiny", render_mode=mode)
+    theirs = DummyVecEnv([lambda: gym.make(env_id("blind"), scenario="tiny", render_mode=mode)] * 2)
+    for env in (ours, theirs):
+        env.reset()
+    assert_same(*([env.render(), env.get_images()] for env in (ours, theirs)))
+    ours.close()
+    theirs.close()

@@ -3,9 +3,11 @@ import numpy as np
 import pytest
 from gymnasium.wrappers import RecordVideo
 
+from aoi_gym import env_id
+
 
 def played(mode, **fields):
-    env = gym.make("aoi_gym/Blind-v0", render_mode=mode, action="select", **fields)
+    env = gym.make(env_id("blind"), render_mode=mode, action="select", **fields)
     env.reset(seed=0)
     for _ in range(12):
         env.step(0)
@@ -37,7 +39,7 @@ def test_the_human_mode_says_when_it_has_no_window(caplog):
 
 
 def test_record_video_writes_a_film(tmp_path):
-    env = gym.make("aoi_gym/FullCsi-v0", render_mode="rgb_array", episode_slots=4)
+    env = gym.make(env_id("full-csi"), render_mode="rgb_array", episode_slots=4)
     env = RecordVideo(env, str(tmp_path / "films"), episode_trigger=lambda episode: True)
     env.reset(seed=0)
     for _ in range(4):

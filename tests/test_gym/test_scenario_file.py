@@ -54,3 +54,11 @@ def test_a_saved_scenario_loads_whole_and_is_not_overwritten(tmp_path, seed):
     with pytest.raises(InputError, match="exists"):
         save_scenario(EXPECTED, tmp_path / "s.toml")
     assert load_scenario(tmp_path / "s.toml") == random_scenario(seed)
+
+
+def test_a_file_that_imports_a_module_says_so_first(tmp_path, caplog):
+    (tmp_path / "s.toml").write_text("fading = 'not_there:Channel'")
+    with pytest.raises(InputError, match="No module named"):
+        load_scenario(tmp_path / "s.toml")
+    (line,) = caplog.messages
+    assert "s.toml imports the module not_there" in line

@@ -196,3 +196,49 @@ def test_bands_spread_evenly_over_the_subcarriers(tmp_path):
     assert (scenario.num_ues, set(scenario.band_sizes), scenario.num_bands) == (1, {3, 4}, 30)
     few = replayed(tmp_path / "t.npy", 0, 1, num_subcarriers=3)
     np.testing.assert_allclose(few.ravel(), [25, 35, 45], atol=1e-4)
+
+
+@pytest.mark.parametrize(("ues", "timed"), [(3, False), (3, True), (1, False)])
+def test_a_mat_file_may_lack_the_dimensions_that_matlab_drops(tmp_path, ues, timed):
+    savemat(tmp_path / "t.mat", {"snr_db": SNR[:, :ues, 1]} | ({"time_ms": TIMES} if timed else {}))
+    trace = load_trace(str(tmp_path / "t.mat"))
+    np.testing.assert_allclose(trace.snr_db, SNR[:, :ues, 1].T.reshape(-1, 1), rtol=1e-6)
+
+
+def test_a_matlab_row_that_may_be_times_or_ues_is_refused(tmp_path):
+    savemat(tmp_path / "t.mat", {"snr_db": np.arange(9.0)})
+    with pytest.raises(InputError, match="one row of 9, which may be times or UEs"):
+        load_trace(str(tmp_path / "t.mat"))
+
+
+def logged(tmp_path, **times):
+    rows = [[t + place / 8, ue, 20] for place, ue in enumerate(times) for t in times[ue]]
+    (tmp_path / "t.csv").write_text(text([["time_ms", "ue", "snr_db"], *rows]))
+    return load_scenario(fading="trace", trace=tmp_path / "t.csv")
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [
+        (range(10), "'b' is logged only from time_ms 0.125 to 9.125.* 91% of the trace"),
+        (range(80, 100), "'b' is logged only from time_ms 80.125"),
+        ([*range(30), *range(70, 100)], "'b' has no sample between time_ms 29.125 and 70.125"),
+        ([50], "'b' has a single sample"),
+    ],
+)
+def test_a_ue_that_would_freeze_is_named(tmp_path, times, words):
+    with pytest.warns(UserWarning, match=words) as caught:
+        logged(tmp_path, a=range(100), b=times)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("names", [("Alice", "alice"), ("ue1", "UE-1"), ("ue01", "ue1")])
+def test_names_that_differ_only_in_spelling_are_named(tmp_path, names):
+    with pytest.warns(UserWarning, match=f"'{names[0]}' and '{names[1]}' are taken as 2 UEs"):
+        logged(tmp_path, **dict.fromkeys(names, range(9)))
+
+
+@pytest.mark.filterwarnings("error")
+def test_ues_with_their_own_rates_and_like_names_raise_no_doubt(tmp_path):
+    slow = dict.fromkeys(["1_11", "11_1", "ue10", "ue1"], range(0, 100, 20))
+    assert logged(tmp_path, fast=range(99), **slow).num_ues == 5

@@ -1,0 +1,55 @@
+import numba
+import pytest
+
+import aoi_gym.jit  # noqa: F401  (its import must not disturb numba)
+from support import run_python
+
+KERNEL = """
+from aoi_gym.jit import kernel
+from own.part import twice
+
+@kernel
+def answer():
+    return twice()
+"""
+PART = """
+from aoi_gym.jit import inline
+from own.constants import BASE
+
+@inline
+def twice():
+    return 2 * BASE
+"""
+
+
+@pytest.fixture
+def answer(tmp_path):
+    """Runs a kernel of a small package in a new process; gives its value and its cache hits."""
+    (tmp_path / "own").mkdir()
+    for name, text in {"top": KERNEL, "part": PART, "constants": "BASE = 1"}.items():
+        (tmp_path / "own" / f"{name}.py").write_text(text)
+    code = "from own.top import answer; print(answer(), len(answer.stats.cache_hits))"
+    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    return lambda: run_python("-B", "-c", code, cwd=tmp_path, env=env).stdout.split()
+
+
+def test_the_cache_notices_an_edit_of_an_imported_constant(answer, tmp_path):
+    assert answer() == ["2", "0"]
+    (tmp_path / "own/constants.py").write_text("BASE = 21")
+    assert answer() == ["42", "0"]
+
+
+def test_a_cut_off_cache_file_is_compiled_anew_and_mended(answer, tmp_path):
+    answer()
+    for kind in ("nbc", "nbi"):
+        (path,) = tmp_path.rglob(f"*.{kind}")
+        path.write_bytes(path.read_bytes()[:40])
+        assert answer() == ["2", "0"]
+    assert answer() == ["2", "1"]
+
+
+def test_a_users_own_numba_function_without_a_module_compiles():
+    names = {}
+    exec("def square(x): return x * x", names)
+    names["square"].__module__ = None
+    assert numba.njit(names["square"])(3.0) == 9
