@@ -60,11 +60,11 @@ class AoiEnv(gymnasium.Env):
         **overrides: Any,
     ) -> None:
         self._scenario = load_scenario(scenario, **overrides)
-        self._setup = Setup(level, observation, action, reward, render_mode)
+        self.setup = Setup(level, observation, action, reward, render_mode)
         self.level, self.render_mode = level, render_mode
-        self._simulator, self._reward = self._setup.build(self._scenario, 1)
+        self._simulator, self._reward = self.setup.build(self._scenario, 1)
         self._viewer = make_viewer(self._scenario, render_mode)
-        self.observation_space, self.action_space = self._setup.spaces(self._scenario)
+        self.observation_space, self.action_space = self.setup.spaces(self._scenario)
 
     @property
     def scenario(self) -> Scenario:
@@ -73,7 +73,7 @@ class AoiEnv(gymnasium.Env):
 
     @scenario.setter
     def scenario(self, change: ScenarioChange) -> None:
-        self._scenario = self._setup.changed(self._scenario, change)
+        self._scenario = self.setup.changed(self._scenario, change)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -87,7 +87,7 @@ class AoiEnv(gymnasium.Env):
         seed = plain_seed(seed)
         super().reset(seed=seed)
         if self._simulator.scenario is not self._scenario:
-            self._simulator, self._reward = self._setup.build(self._scenario, 1)
+            self._simulator, self._reward = self.setup.build(self._scenario, 1)
         simulator = self._simulator
         simulator.reset([next_episode_seed(self.np_random) if seed is None else seed])
         if self._viewer is not None:

@@ -50,9 +50,9 @@ class AoiVectorEnv(VectorEnv):
             raise unknown("autoreset_mode", autoreset_mode, modes) from None
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         first = load_scenario(scenario, **overrides)
-        self._setup = Setup(level, observation, action, reward, render_mode)
+        self.setup = Setup(level, observation, action, reward, render_mode)
         self.level, self.render_mode = level, render_mode
-        self._fleet = Fleet(self._setup, first, num_envs)
+        self._fleet = Fleet(self.setup, first, num_envs)
         self.num_envs = self._fleet.num_envs
         self._limit = None
         if max_episode_steps not in (None, -1):
@@ -62,7 +62,7 @@ class AoiVectorEnv(VectorEnv):
         self._viewers = [viewer for viewer in viewers if viewer is not None]
         self._rngs: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(self.num_envs, dtype=bool)
-        self.single_observation_space, self.single_action_space = self._setup.spaces(first)
+        self.single_observation_space, self.single_action_space = self.setup.spaces(first)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -88,7 +88,7 @@ class AoiVectorEnv(VectorEnv):
         known = {one: one for one in {id(one): one for one in scenarios}.values()}
         following = {}
         for old in {id(scenarios[net]): scenarios[net] for net in nets}.values():
-            new = self._setup.changed(old, change)
+            new = self.setup.changed(old, change)
             self._check_limit(new)
             following[id(old)] = known.setdefault(new, new)
         for net, new in [(net, following[id(scenarios[net])]) for net in nets]:

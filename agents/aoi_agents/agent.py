@@ -1,34 +1,23 @@
 """A Stable-Baselines3 policy as one of ours."""
 
 import copy
+import inspect
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 import torch
 
+from aoi_agents.own_models.replay import Replay, row_of
 from aoi_baselines.policy import BatchedPolicy
-from aoi_gym import Scenario
+from aoi_gym import Scenario, spaces
 
 _ROWS_AT_ONCE = 4096  # UEs in one pass; more would leave the cache
 
 
-class Normalization:
-    """A snapshot of what a ``VecNormalize`` does to observations, without its env."""
-
-    def __init__(self, wrapper: Any) -> None:
-        self._moments = copy.deepcopy(wrapper.obs_rms) if wrapper.norm_obs else None
-        self._clip, self._epsilon = wrapper.clip_obs, wrapper.epsilon
-
-    def __call__(self, obs: Any) -> Any:
-        if self._moments is None:
-            return obs
-        if isinstance(obs, dict):
-            return obs | {key: self._scale(obs[key], one) for key, one in self._moments.items()}
-        return self._scale(obs, self._moments)
-
-    def _scale(self, obs: np.ndarray, moments: Any) -> np.ndarray:
-        scaled = (obs - moments.mean) / np.sqrt(moments.var + self._epsilon)
-        return scaled.clip(-self._clip, self._clip).astype(np.float32)
+def takes(network: Any, argument: str) -> bool:
+    """Whether an SB3 policy's ``predict`` has an argument."""
+    return argument in inspect.signature(network.predict).parameters
 
 
 class Agent(BatchedPolicy):
@@ -36,6 +25,10 @@ class Agent(BatchedPolicy):
 
     Matrix products round differently as their shape changes. So the shared network runs in
     float64, far finer than the float32 action, and any other runs on one network at a time.
+
+    Args:
+        wrapped: The wrappers between the network and the level, over a ``Relay``.
+        masked: Whether they give action masks to the network.
     """
 
     name = "agent"
@@ -49,39 +42,71 @@ class Agent(BatchedPolicy):
         level: str,
         observation: str,
         action: str,
-        normalization: Normalization | None = None,
+        wrapped: gym.Env | None = None,
+        masked: bool = False,
     ) -> None:
         super().__init__(scenario.known_at(level))
         self.level, self.observation, self.action = level, observation, action
-        self._normalization = normalization
-        self._network = self._shared = None
-        if hasattr(network, "deterministic_actor"):
+        self.remembers = hasattr(network, "lstm_actor")
+        self._wrapped, self._masked = wrapped, masked
+        self._network: Any = None
+        self._shared: Any = None
+        plain_actions = network.action_space == spaces.action_space(scenario, action)
+        if hasattr(network, "deterministic_actor") and plain_actions:
             self._shared = copy.deepcopy(network.deterministic_actor()).double().cpu()
         else:
-            # A policy in training holds tensors of its last forward pass, which cannot be copied.
-            last_pass = getattr(getattr(network, "actor", network), "action_dist", None)
-            stale = [
-                getattr(last_pass, name, None) for name in ("distribution", "gaussian_actions")
-            ]
-            self._network = copy.deepcopy(network, {id(item): None for item in stale})
+            self._network = _snapshot(network)
+
+    def start(self, num_envs: int) -> None:
+        """Start the wrappers, and empty the network's memory."""
+        self._replays = []
+        if self._wrapped is not None:
+            self._replays = [Replay(self._wrapped, int(key)) for key in self.keys]
+        self._memory: list[Any] = [None] * num_envs
 
     def decide(self, obs: Any) -> np.ndarray:
         """The most likely actions."""
-        if self._normalization is not None:
-            obs = self._normalization(obs)
-        if self._shared is None:
-            rows = obs
-            if isinstance(obs, dict):
-                rows = [dict(zip(obs, row, strict=True)) for row in zip(*obs.values(), strict=True)]
-            network: Any = self._network
-            return np.array(
-                [network.predict(copy.deepcopy(r), deterministic=True)[0] for r in rows]
-            )
+        if self._shared is not None and not self._replays:
+            return self._run_shared(obs)
+        rows = [row_of(obs, net) for net in range(len(self.keys))]
+        if self._replays:
+            rows = [replay.observe(row) for replay, row in zip(self._replays, rows, strict=True)]
+        if self._shared is not None:
+            actions = list(self._run_shared(np.array(rows)))
+        else:
+            actions = [self._run_one(net, row) for net, row in enumerate(rows)]
+        if self._replays:
+            actions = [replay.act(one) for replay, one in zip(self._replays, actions, strict=True)]
+        return np.array(actions)
+
+    def _run_one(self, net: int, obs: Any) -> np.ndarray:
+        masks = {"action_masks": self._replays[net].masks()} if self._masked else {}
+        action, self._memory[net] = self._network.predict(
+            obs, self._memory[net], np.array([self.slot == 0]), deterministic=True, **masks
+        )
+        return action[()]
+
+    def _run_shared(self, obs: np.ndarray) -> np.ndarray:
         with torch.inference_mode():
             batch = torch.from_numpy(obs.astype(np.float64))
             parts = batch.split(max(1, _ROWS_AT_ONCE // self.scenario.num_ues))
             outputs = torch.cat([self._shared(part) for part in parts]).numpy().astype(np.float32)
         return outputs.argmax(axis=1) if self.action == "select" else outputs.clip(-1, 1)
+
+
+def _snapshot(network: torch.nn.Module) -> torch.nn.Module:
+    """A copy of a policy, without the graph of its last pass, which cannot be copied."""
+    replaced: dict[int, Any] = {}
+    for module in network.modules():
+        for value in getattr(getattr(module, "action_dist", None), "__dict__", {}).values():
+            first = value[0] if isinstance(value, list) and value else value
+            if isinstance(first, torch.distributions.Distribution):
+                replaced[id(value)] = None
+            elif isinstance(value, torch.Tensor) and not value.is_leaf:
+                replaced[id(value)] = value.detach().clone()
+            elif isinstance(value, list) and hasattr(first, "distribution"):
+                replaced[id(value)] = []
+    return copy.deepcopy(network, replaced)
 
 
 class Method:

@@ -125,6 +125,8 @@ class _PriorityNoise(DiagGaussianDistribution):
     Separate draws average out over a cluster, so only the shared one explores the cluster's size.
     """
 
+    distribution: Any  # TRPO reads it by this name
+
     def __init__(self, action_dim: int, shared: bool) -> None:
         super().__init__(action_dim)
         self._reach = [0.0, float(shared)]
@@ -133,24 +135,26 @@ class _PriorityNoise(DiagGaussianDistribution):
         ues, std = mean_actions.shape[1] // 2, log_std.exp()
         shared = (std[2] * torch.tensor(self._reach, device=std.device)).repeat_interleave(ues)
         variances = std[:2].square().repeat_interleave(ues)
-        self.joint = LowRankMultivariateNormal(mean_actions, shared[:, None], variances, False)
+        self.distribution = LowRankMultivariateNormal(
+            mean_actions, shared[:, None], variances, False
+        )
         return self
 
     def log_prob(self, actions: torch.Tensor) -> torch.Tensor:
-        return self.joint.log_prob(actions)
+        return self.distribution.log_prob(actions)
 
     def entropy(self) -> torch.Tensor:
-        return self.joint.entropy()
+        return self.distribution.entropy()
 
     def sample(self) -> torch.Tensor:
-        return self.joint.rsample()
+        return self.distribution.rsample()
 
     def mode(self) -> torch.Tensor:
-        return self.joint.mean
+        return self.distribution.mean
 
 
 class SharedUePolicy(ActorCriticPolicy):
-    """For PPO and A2C: ``PPO(SharedUePolicy, env, policy_kwargs={"width": 32})``.
+    """For PPO, A2C and TRPO: ``PPO(SharedUePolicy, env, policy_kwargs={"width": 32})``.
 
     Its weights do not depend on the number of UEs, sub-carriers or bands. With `shared_noise`,
     exploration also moves all margins together.

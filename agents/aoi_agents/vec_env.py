@@ -47,6 +47,7 @@ class AoiVecEnv(VecEnv):
         edges = [num_envs * part // len(scenarios) for part in range(1, len(scenarios) + 1)]
         for other, pair in zip(others, itertools.pairwise(edges), strict=True):
             self._envs.set_scenario(other, range(*pair))
+        self.setup = self._envs.setup
         self._attributes: list[dict[str, Any]] = [{} for _ in range(num_envs)]
         spaces = self._envs.single_observation_space, self._envs.single_action_space
         super().__init__(num_envs, *spaces)

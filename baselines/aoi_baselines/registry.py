@@ -47,12 +47,12 @@ def _zero(level: str) -> Entry:
 def _from_agents(name: str) -> Any:
     """Named by a string, since this package must work without torch and never imports upward."""
     require_extra("agents", "A trained agent")
-    return import_object("agent", f"aoi_agents.loading:{name}")
+    return import_object("agent", f"aoi_agents{name}")
 
 
 def _pretrained(level: str) -> Entry:
     def make(scenario: Scenario) -> Any:
-        return _from_agents("load_pretrained")(level, scenario)
+        return _from_agents(".loading:load_pretrained")(level, scenario)
 
     return Entry(level, make, "Pretrained PPO agent (extra: agents)")
 
@@ -109,7 +109,7 @@ def make_policy(
     """
     scenario = load_scenario(scenario)
     if hasattr(spec, "policy") and hasattr(spec, "predict"):
-        return _from_agents("wrap_model")(spec, scenario, **params)
+        return _from_agents(":wrap_model")(spec, scenario, **params)
     if isinstance(spec, type):
         return _call(spec.__name__, spec, scenario, params)
     if not isinstance(spec, str | os.PathLike):
@@ -124,7 +124,7 @@ def make_policy(
         policy.name = os.fspath(spec)
         return policy
     if os.path.exists(name):
-        load = functools.partial(_from_agents("load_path"), Path(name), allow_pickle)
+        load = functools.partial(_from_agents(".loading:load_path"), Path(name), allow_pickle)
         return _call(name, load, scenario, params)
     if is_import_string(name):
         base, _, rest = name.partition(":")
