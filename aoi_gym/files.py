@@ -5,6 +5,7 @@ import hashlib
 import importlib.metadata
 import json
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
@@ -52,6 +53,15 @@ def read_json(path: Path, newest_format: int) -> dict[str, Any]:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return content
+
+
+def is_ours(path: Path) -> bool:
+    """Whether a JSON file starts as all of ours do, however damaged it is further on."""
+    try:
+        with open(path, "rb") as file:
+            return re.match(rb'\{\s*"format": \d', file.read(64)) is not None
+    except OSError:
+        return False
 
 
 def check_format(version: object, newest: int) -> None:

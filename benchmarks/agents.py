@@ -104,7 +104,7 @@ def curves() -> None:
     """Validation AoI against steps, beside the best baseline and the bound."""
     with saved_figure([Path("docs/images/learning-curves.png")], (7.16, 2.9)) as figure:
         for axes, level in zip(figure.subplots(1, 3), LEVELS, strict=True):
-            bound = lower_bound("small", level) or 1.0
+            bound = lower_bound("small", level, spread=True) or 1.0
             for name, label, colour in (
                 ("ppo", "shared network", 0),
                 ("mlp", "stock MlpPolicy", 1),
@@ -121,7 +121,7 @@ def curves() -> None:
             ):
                 aoi = run_episodes(make_policy(name), load_scenario(), seeds)["mean_aoi"]
                 axes.axhline(np.mean(aoi), color="k", ls=style, lw=0.8, label=label)
-            axes.axhline(bound, color="k", ls=":", lw=0.8, label="lower bound")
+            axes.axhline(bound, color="k", ls=":", lw=0.8, label="bound for its action")
             top = 1.4 * progress(f"ppo-{level}").popitem()[1]["history"][0]["mean_aoi"]
             axes.set(title=level, xlabel="steps (millions)", ylim=(0.9 * bound, top))
         figure.axes[0].set_ylabel("validation AoI (slots)")

@@ -74,6 +74,12 @@ def assert_same(one, other):
         np.testing.assert_array_equal(one, other, strict=True)
 
 
+def files_in(folder):
+    """The content of each file under a folder, by its path from there."""
+    files = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
 def run_python(*arguments, env=None, **options):
     """A fresh process of this Python, which must succeed."""
     done = subprocess.run(

@@ -1,10 +1,15 @@
 """TensorBoard: the agent, the baselines and the bound as runs that share each metric's chart."""
 
+import numbers
+import secrets
+import time
 from pathlib import Path
 from typing import Any
 
-from stable_baselines3.common.logger import HParam, Logger, TensorBoardOutputFormat
-from torch.utils.tensorboard import SummaryWriter
+from stable_baselines3.common.logger import KVWriter, Logger
+from tensorboard.compat.proto.event_pb2 import Event
+from tensorboard.summary.writer.record_writer import RecordWriter
+from torch.utils.tensorboard import summary
 
 FOLDER = "tensorboard"
 METRICS = ("mean_aoi", "per", "cluster_size")
@@ -15,6 +20,39 @@ BASELINES = {
 }
 
 
+def event_files(folder: Path, level: str) -> list[Path]:
+    """The logs that training at a level writes into an agent's folder."""
+    runs = [folder / FOLDER / name for name in ("agent", "bound", *BASELINES[level])]
+    return [path for run in runs for path in sorted(run.glob("events.out.tfevents.*"))]
+
+
+class _EventFile(KVWriter):
+    """One run's log. Unlike TensorBoard's writer it has no thread, which a full disk would kill."""
+
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._path = folder / f"events.out.tfevents.{time.time():.6f}.{secrets.token_hex(4)}"
+        self.append([Event(wall_time=time.time(), file_version="brain.Event:2")])
+
+    def append(self, events: list[Any]) -> None:
+        with open(self._path, "ab") as file:
+            for event in events:
+                RecordWriter(file).write(event.SerializeToString())
+
+    def add(self, summaries: Any, step: int) -> None:
+        self.append([Event(wall_time=time.time(), step=step, summary=one) for one in summaries])
+
+    def write(self, key_values: dict[str, Any], key_excluded: Any, step: int = 0) -> None:
+        self.add(
+            (
+                summary.scalar(key, value)
+                for key, value in key_values.items()
+                if isinstance(value, numbers.Real) and FOLDER not in (key_excluded.get(key) or ())
+            ),
+            step,
+        )
+
+
 class Board:
     """Writes the charts ``validation/mean_aoi``, ``validation/per`` and so on."""
 
@@ -22,23 +60,13 @@ class Board:
         self, folder: Path, references: dict[str, dict[str, float]], settings: dict[str, Any]
     ) -> None:
         self._references = references
-        self._writers = {name: SummaryWriter(str(folder / FOLDER / name)) for name in references}
-        self.logger = Logger(None, [TensorBoardOutputFormat(str(folder / FOLDER / "agent"))])
+        self._files = {name: _EventFile(folder / FOLDER / name) for name in (*references, "agent")}
+        self.logger = Logger(None, [self._files["agent"]])
         values = {name: "none" if value is None else value for name, value in settings.items()}
-        self.logger.record("hparams", HParam(values, {"validation/mean_aoi": 0.0}))
-        self._writer = self.logger.output_formats[0].writer  # type: ignore[attr-defined]
-        self.logger.dump(0)
+        self._files["agent"].add(summary.hparams(values, {"validation/mean_aoi": 0.0}), 0)
 
     def add(self, step: int, figures: dict[str, float]) -> None:
         """One validation of the agent, and the references' constant values beside it."""
-        pairs = [(self._writers[name], values) for name, values in self._references.items()]
-        for writer, values in [(self._writer, figures), *pairs]:
-            for metric, value in values.items():
-                writer.add_scalar(f"validation/{metric}", value, step)
-            writer.flush()
-
-    def close(self) -> None:
-        """Close the files."""
-        self.logger.close()
-        for writer in self._writers.values():
-            writer.close()
+        for name, values in (self._references | {"agent": figures}).items():
+            charts = {f"validation/{metric}": value for metric, value in values.items()}
+            self._files[name].write(charts, {}, step)

@@ -40,7 +40,7 @@ def train(
         vary: FIELD=VALUE,VALUE,... to train over a range of scenarios. Repeat it for more.
         warm_start: A baseline to imitate first.
         resume: Go on from the latest checkpoint in OUT.
-        overwrite: Replace the agent in OUT.
+        overwrite: Replace the agent in OUT, once the new one is finished.
     """
     try:
         training.train(
@@ -60,8 +60,9 @@ def train(
             progress=True,
             command=shlex.join(["aoi-gym", *sys.argv[1:]]),
         )
-    except KeyboardInterrupt:
-        tell("To go on from the latest checkpoint, repeat the command with --resume.")
+    except (KeyboardInterrupt, OSError):
+        instead = " in place of --overwrite" * overwrite
+        tell(f"To go on from the latest checkpoint, repeat the command with --resume{instead}.")
         raise
     folder = shlex.quote(str(out))
     tell(f"Saved the agent in {out}")

@@ -37,6 +37,11 @@ def seed_folders(folder: Path) -> list[Path]:
     return sorted(found, key=lambda path: (len(path.name), path.name))
 
 
+def agents_in(folder: Path) -> list[Path]:
+    """The folder if it is an agent, and those of its training seeds."""
+    return [folder] * (folder / MANIFEST).exists() + seed_folders(folder)
+
+
 def read_manifest(folder: Path) -> dict[str, Any]:
     """The checked content of agent.json."""
     path = folder / MANIFEST
@@ -50,6 +55,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             check_count(name, manifest["trained_on"][name])
         check_recipe(settings["recipe"])
         _ = manifest["run"], settings["warm_start"], settings["recipe"]["width"]
+        check_count("steps", settings["recipe"]["steps"], high=10**12)
+        check_count("steps", manifest.get("progress", {"steps": 0})["steps"], low=0, high=10**13)
     except (KeyError, TypeError, AttributeError, InputError) as error:
         problem = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is damaged ({problem}): restore a copy") from None

@@ -7,12 +7,20 @@ from typing import Any
 import torch
 
 from aoi_agents.agent import Agent, Method
-from aoi_agents.folder import MANIFEST, load_weights, read_checkpoint, read_manifest, seed_folders
+from aoi_agents.folder import (
+    MANIFEST,
+    agents_in,
+    load_weights,
+    read_checkpoint,
+    read_manifest,
+    seed_folders,
+)
 from aoi_agents.own_models.zips import load_zip
 from aoi_agents.recipe import policy_class, policy_kwargs
 from aoi_gym import InputError, Scenario, load_scenario, spaces
-from aoi_gym.errors import shown
+from aoi_gym.errors import shown, warn
 from aoi_gym.files import file_digest, first_difference
+from aoi_gym.folders import UNFINISHED
 from aoi_gym.scenario_file import ScenarioLike
 
 PRETRAINED = Path(__file__).parent / "pretrained"
@@ -28,6 +36,8 @@ def load_agent(
     """
     folder, scenario = Path(folder), load_scenario(scenario)
     seeds = seed_folders(folder)
+    if agents_in(folder / UNFINISHED):
+        warn(f"{folder} holds the agent from before an unfinished train --overwrite")
     if (folder / MANIFEST).exists() or not seeds:
         return _load_one(folder, scenario, checkpoint)
     first, *others = (read_manifest(path)["settings"] | {"seed": None} for path in seeds)
@@ -57,6 +67,8 @@ def _load_one(folder: Path, scenario: Scenario, checkpoint: str) -> Agent:
         )
     load_weights(network, read_checkpoint(folder, checkpoint, manifest["run"]), folder)
     agent = Agent(network, scenario, level, "vector", recipe["action"])
+    if (done := manifest.get("progress", {}).get("steps", 0)) < recipe["steps"]:
+        warn(f"{folder} has trained for {done} of its {recipe['steps']} steps: --resume goes on")
     agent.warm_start = manifest["settings"]["warm_start"]
     agent.fingerprint = file_digest(folder / f"{checkpoint}.npz")
     return agent

@@ -1,5 +1,6 @@
 """One training seed: learning, validation, checkpoints, and going on from the latest."""
 
+import math
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -11,8 +12,15 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from aoi_agents.agent import Agent
 from aoi_agents.board import METRICS, Board
-from aoi_agents.folder import MANIFEST, Checkpoint, load_weights, read_checkpoint, write_checkpoint
-from aoi_agents.validation import references, validate
+from aoi_agents.folder import (
+    MANIFEST,
+    Checkpoint,
+    load_weights,
+    read_checkpoint,
+    read_manifest,
+    write_checkpoint,
+)
+from aoi_agents.validation import kind_of_bound, references, validate
 from aoi_agents.warm_start import imitate
 from aoi_baselines import make_policy
 from aoi_gym import Scenario
@@ -34,11 +42,18 @@ class Run(BaseCallback):
         self._recipe = self._settings["recipe"]
         self._progress: dict[str, Any] = {"steps": 0, "seconds": 0.0, "history": []}
         self._recent = np.zeros(4)  # sums since the last log: slots, mean age, grants, failures
+        self._refilled = math.inf  # the step from which a resumed off-policy model learns again
         self._advance: Callable[[int, str | None], None]
 
-    def restore(self) -> None:
+    def _restore(self) -> None:
         """Go back to the latest checkpoint. A replay buffer is not kept, and fills anew."""
-        checkpoint = read_checkpoint(self._folder, "latest", self._manifest["run"])
+        stored, now = read_manifest(self._folder), self._manifest
+        checkpoint = read_checkpoint(self._folder, "latest", stored["run"])
+        again = {"steps": checkpoint.progress["steps"]} | {
+            k: now[k] for k in ("command", "versions")
+        }
+        resumed = [*stored.get("resumed", []), again]
+        self._manifest = stored | {"settings": now["settings"], "resumed": resumed}
         load_weights(self._learner.policy, checkpoint, self._folder)
         for name, tensor in self._loose_tensors().items():
             tensor.data.copy_(checkpoint.tensors[name])
@@ -51,39 +66,47 @@ class Run(BaseCallback):
         self._progress = checkpoint.progress
         self._learner.num_timesteps = self._progress["steps"]
         if hasattr(self._learner, "learning_starts"):
-            self._learner.learning_starts += self._progress["steps"]
+            # SB3's own wait for a filled buffer would act at random meanwhile.
+            self._refilled = self._progress["steps"] + self._learner.learning_starts
+            self._gradient_steps, self._learner.gradient_steps = self._learner.gradient_steps, 0
 
     def learn(self, progress: bool) -> None:
-        """Train up to the recipe's steps."""
+        """Train up to the recipe's steps, from the folder's latest checkpoint if it has one."""
+        if (self._folder / "latest.npz").exists():
+            self._restore()
+        else:
+            write_json(self._folder / MANIFEST, self._manifest)
         settings, done, total = self._settings, self._progress["steps"], self._recipe["steps"]
         if done >= total:
-            write_json(self._folder / MANIFEST, self._manifest | {"progress": self._progress})
+            stored = read_manifest(self._folder)
+            if stored.get("progress") != self._progress:  # a kill came between the two files
+                write_json(self._folder / MANIFEST, stored | {"progress": self._progress})
             return
         self._clock = time.perf_counter()
         rng = np.random.default_rng([settings["seed"], done])
         first_seed = int(rng.integers(TRAINING_START, TRAINING_START + 2**61))
         with progress_bar(f"Seed {settings['seed']}", total, progress, done) as self._advance:
-            lines = references(
-                settings["level"], self._scenarios, self._recipe["validation_episodes"]
-            )
+            level, episodes = settings["level"], self._recipe["validation_episodes"]
+            kind = kind_of_bound(level, self._recipe["action"], self._scenarios)
+            lines = references(level, kind, self._scenarios, episodes)
             shown = {key: settings[key] for key in ("level", "seed", "warm_start")}
+            shown["bound_kind"] = kind
             self._board = Board(self._folder, lines, shown | self._recipe)
-            try:
-                if not self._progress["history"]:
-                    if settings["warm_start"]:
-                        teacher = make_policy(settings["warm_start"], self._scenarios[0])
-                        scenario, level = self._scenarios[0], settings["level"]
-                        imitate(self._learner.policy, teacher, scenario, level, first_seed + 2**32)
-                    self._checkpoint()
-                self._learner.set_logger(self._board.logger)
-                # SB3 has seeded the envs with the small number that is also an evaluation seed.
-                self._learner.get_env().seed(first_seed)
-                self._learner.learn(total - done, callback=self, reset_num_timesteps=False)
+            if not self._progress["history"]:
+                if settings["warm_start"]:
+                    teacher = make_policy(settings["warm_start"], self._scenarios[0])
+                    scenario = self._scenarios[0]
+                    imitate(self._learner.policy, teacher, scenario, level, first_seed + 2**32)
                 self._checkpoint()
-            finally:
-                self._board.close()
+            self._learner.set_logger(self._board.logger)
+            # SB3 has seeded the envs with the small number that is also an evaluation seed.
+            self._learner.get_env().seed(first_seed)
+            self._learner.learn(total - done, callback=self, reset_num_timesteps=False)
+            self._checkpoint()
 
     def _on_step(self) -> bool:
+        if self._learner.num_timesteps > self._refilled:
+            self._learner.gradient_steps = self._gradient_steps
         infos = self.locals["infos"]
         sums = [sum(info[key] for info in infos) for key in ("mean_aoi", "granted", "failed")]
         self._recent += [len(infos), *sums]

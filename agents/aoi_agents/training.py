@@ -1,17 +1,18 @@
 """`train`: checks a request, claims its folder, and runs each training seed."""
 
+import contextlib
 import json
+import logging
 import os
-import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import torch
 from stable_baselines3.common.vec_env import VecMonitor
 
-from aoi_agents import board
-from aoi_agents.folder import CHECKPOINTS, FORMAT, MANIFEST, read_manifest, seed_folders
+from aoi_agents.claim import claim, replace
+from aoi_agents.folder import FORMAT, agents_in
 from aoi_agents.recipe import load_recipe, make_model
 from aoi_agents.run import Run
 from aoi_agents.shaping import RewardChanges, ScaledRewards
@@ -19,7 +20,8 @@ from aoi_agents.vec_env import AoiVecEnv
 from aoi_baselines import make_policy
 from aoi_gym import InputError, load_scenario
 from aoi_gym.errors import check_count
-from aoi_gym.files import first_difference, json_digest, versions, write_json
+from aoi_gym.files import json_digest, versions
+from aoi_gym.folders import locked
 from aoi_gym.scenario_file import ScenarioLike, scenario_grid
 
 
@@ -52,7 +54,7 @@ def train(
         vary: Scenario fields and their values; the envs are divided among all combinations.
         warm_start: A baseline to imitate first. Results are labelled with it.
         resume: Go on from the latest checkpoint in `out`. Only `steps` may differ.
-        overwrite: Replace the agent in `out`.
+        overwrite: Replace the agent in `out`, once the new one is finished.
         progress: Whether to show a progress bar.
         command: The command line to record in agent.json.
     """
@@ -80,62 +82,34 @@ def train(
     new_model(seed)  # whatever SB3 refuses is refused before the folder is touched
     settings = {"level": level, "scenario": base.to_dict(), "vary": dict(vary or {})}
     settings = json.loads(json.dumps(settings | {"recipe": chosen, "warm_start": warm_start}))
-    folders = {n: out / f"seed-{n}" if len(numbers) > 1 else out for n in numbers}
-    _claim(out, {path: settings | {"seed": n} for n, path in folders.items()}, resume, overwrite)
-
-    threads = torch.get_num_threads()
-    torch.set_num_threads(chosen["threads"])
-    try:
-        for number, folder in folders.items():
-            manifest = {
-                "format": FORMAT,
-                "run": json_digest([settings, number]),
-                "command": command,
-                "settings": settings | {"seed": number},
-                "trained_on": {
-                    field: getattr(scenarios[0], field)
-                    for field in ("num_ues", "num_subcarriers", "num_bands")
-                },
-                "versions": versions("stable-baselines3", "torch"),
-            }
-            resumed = (folder / "latest.npz").exists()
-            if resumed:
-                manifest["run"] = read_manifest(folder)["run"]
-            else:
-                write_json(folder / MANIFEST, manifest)
-            run = Run(new_model(number), folder, manifest, scenarios)
-            if resumed:
-                run.restore()
+    wanted = {f"seed-{n}" * (len(numbers) > 1): settings | {"seed": n} for n in numbers}
+    about = {
+        "format": FORMAT,
+        "command": command,
+        "trained_on": {
+            field: getattr(scenarios[0], field)
+            for field in ("num_ues", "num_subcarriers", "num_bands")
+        },
+        "versions": versions("stable-baselines3", "torch"),
+    }
+    with locked(out), _torch_threads(chosen["threads"]):
+        place = claim(out, wanted, resume, overwrite)
+        if resume and not agents_in(place):
+            logging.getLogger("aoi_gym").warning("%s holds nothing to resume; starting anew.", out)
+        for name, own in wanted.items():
+            manifest = about | {"run": json_digest([settings, own["seed"]]), "settings": own}
+            run = Run(new_model(own["seed"]), place / name, manifest, scenarios)
             run.learn(progress)
-    finally:
-        torch.set_num_threads(threads)
+        if place != out:
+            replace(out)
     return out
 
 
-def _claim(out: Path, wanted: dict[Path, dict[str, Any]], resume: bool, overwrite: bool) -> None:
-    """Make sure that training into `out` loses nothing that was not to be replaced."""
-    if out.exists() and not out.is_dir():
-        raise InputError(f"out={str(out)!r} is a file: give a folder")
-    agents = ([out] if (out / MANIFEST).exists() else []) + seed_folders(out)
-    ours = [MANIFEST, board.FOLDER, *(f"{name}.npz" for name in CHECKPOINTS)]
-    if overwrite:
-        for folder in {*agents, *wanted}:
-            shutil.rmtree(folder / board.FOLDER, ignore_errors=True)
-            for name in ours:
-                (folder / name).unlink(missing_ok=True)
-        return
-    if agents and not resume:
-        raise InputError(f"{out} holds an agent: add --resume or --overwrite, or use another --out")
-    for folder in {*wanted} - {*agents}:
-        for name in ours:
-            if (folder / name).exists():
-                raise InputError(
-                    f"{folder / name} is in the way: use another --out, or --overwrite"
-                )
-    for folder in agents:
-        if folder not in wanted:
-            raise InputError(f"cannot resume: {folder} was trained with another --seed or --seeds")
-        stored = read_manifest(folder)["settings"]
-        stored["recipe"]["steps"] = wanted[folder]["recipe"]["steps"]
-        if difference := first_difference(stored, wanted[folder]):
-            raise InputError(f"cannot resume {folder}: {difference}; repeat the first settings")
+@contextlib.contextmanager
+def _torch_threads(count: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)

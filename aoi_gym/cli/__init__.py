@@ -1,6 +1,7 @@
 """The command ``aoi-gym``. Sub-commands load only when they run, so ``--help`` is quick."""
 
 import contextlib
+import errno
 import io
 import logging
 import os
@@ -49,6 +50,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             command(*bound.args, **bound.kwargs)
     except (InputError, CycloptsError, OSError, MemoryError) as error:
         message = str(error).replace("\n", " ") or "out of memory: use a smaller scenario"
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            message += ": free some space; what was finished is kept"
         print(f"error: {printable(message)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -1,5 +1,7 @@
 """Building the simulator's arrays for a scenario."""
 
+import math
+
 import numpy as np
 
 from aoi_gym.levels import LEVELS
@@ -23,6 +25,11 @@ def relative_weights(scenario: Scenario) -> np.ndarray:
 def fade_chance(scenario: Scenario) -> float:
     """The chance that a UE's Rayleigh fading is drawn again in a slot."""
     return 1.0 if scenario.fading == "iid" else min(1.0, scenario.slot_ms / scenario.coherence_ms)
+
+
+def shadow_chance(scenario: Scenario) -> float:
+    """The chance that a UE's shadowing is drawn again in a slot."""
+    return min(1.0, scenario.slot_ms / (scenario.shadowing_ms or math.inf))
 
 
 def allocate(
@@ -126,12 +133,11 @@ def _public(
 
 
 def _rules(scenario: Scenario) -> s.Rules:
-    shadow_ms = scenario.shadowing_ms
     return s.Rules(
         fading=_FADING.get(scenario.fading, s.FED),
         fade_chance=fade_chance(scenario),
         shadowing_db=scenario.shadowing_db,
-        shadow_chance=0.0 if shadow_ms is None else min(1.0, scenario.slot_ms / shadow_ms),
+        shadow_chance=shadow_chance(scenario),
         max_per=scenario.max_per,
         reject=scenario.reject_above_max_per,
         weighted=bool(np.ptp(scenario.per_ue("weights")) > 0),

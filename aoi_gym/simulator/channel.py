@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from aoi_gym.jit import inline
 from aoi_gym.simulator.observe import note_channel
 from aoi_gym.simulator.radio import fill_link, log, to_db, to_linear
@@ -43,15 +45,23 @@ def advance_channel(state: State, net: int) -> None:
 
 
 @inline
+def shadowing_at(
+    key: np.uint64, slot: int, ue: int, sigma_db: float, chance: float
+) -> tuple[float, int]:
+    """The shadowing in dB that a UE draws in a slot, and the slot of its next draw."""
+    shadow_db = sigma_db * normal_pair(open_stream(key, SHADOW, slot), ue)[0]
+    if chance > 0:
+        return shadow_db, slot + geometric(open_stream(key, SHADOW_TIME, slot), ue, chance)
+    return shadow_db, _NEVER
+
+
+@inline
 def _redraw(state: State, net: int, ue: int) -> None:
     rules, radio, key, slot = state.rules, state.radio, state.key[net], state.slot[net]
     if radio.next_shadow[net, ue] == slot:
-        shadow_db = rules.shadowing_db * normal_pair(open_stream(key, SHADOW, slot), ue)[0]
+        shadow_db, until = shadowing_at(key, slot, ue, rules.shadowing_db, rules.shadow_chance)
         radio.mean_snr[net, ue] = to_linear(rules.snr_db[ue] + shadow_db)
-        radio.next_shadow[net, ue] = _NEVER
-        if rules.shadow_chance > 0:
-            wait = geometric(open_stream(key, SHADOW_TIME, slot), ue, rules.shadow_chance)
-            radio.next_shadow[net, ue] = slot + wait
+        radio.next_shadow[net, ue] = until
         radio.stale[net, ue] = True
     faded = radio.next_fade[net, ue] == slot
     if faded:

@@ -18,7 +18,8 @@ class Policy(Protocol):
     """A scheduler of one network. A ``module:Class`` is made as ``Class(scenario, **params)``.
 
     It gets ``"dict"`` observations and returns ``"allocation"`` actions, unless it has the
-    attributes ``observation`` or ``action`` to name another form.
+    attributes ``observation`` or ``action`` to name another form. With ``spread = True`` it
+    vouches that each grant covers the bands evenly or at random, and gets the tighter bound.
     """
 
     level: str
@@ -28,6 +29,13 @@ class Policy(Protocol):
 
     def act(self, obs: Any) -> Any:
         """The action for this slot."""
+
+
+def spreads(policy: Any) -> bool:
+    """Whether a policy below ``full-csi`` is known to spread each grant over the bands."""
+    return getattr(policy, "action", "allocation") != "allocation" or (
+        getattr(policy, "spread", False) is True
+    )
 
 
 class BatchedPolicy:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from aoi_baselines.bounds.exact import OptimalPolicy
 from aoi_baselines.evaluation.best_size import best_cluster_size
 from aoi_baselines.policy import ZeroAction
+from aoi_baselines.schedulers.priced_acks import priced_acks
 from aoi_baselines.schedulers.priced_csi import PricedCsi
 from aoi_baselines.schedulers.priced_rssi import PricedRssi
 from aoi_baselines.schedulers.three_stage import ThreeStage
@@ -72,12 +73,16 @@ POLICIES = {
         selector="weighted-round-robin",
     ),
     "aoi-index": _stages("ack-rssi", "The paper's index h(h+1)(1-ε)", selector="aoi-index"),
+    "aoi-index-capped": _stages(
+        "ack-rssi", "The index among the UEs that keep to max_per", selector="aoi-index-capped"
+    ),
     "max-age": _standard("max-age", "The oldest UEs"),
     "max-weight": _standard("max-weight", "Kadota's Max-Weight"),
     "whittle": _standard("whittle", "Kadota's Whittle index"),
     "randomized": _standard("randomized", "Kadota's stationary randomized policy"),
     "proportional-fair": _standard("proportional-fair", "Chance of delivery over recent rate"),
     "priced-rssi": Entry("ack-rssi", PricedRssi, "UEs and blocklengths chosen together"),
+    "priced-acks": Entry("ack-rssi", priced_acks, "The same, and finds good bands by their ACKs"),
     "optimal": Entry("ack-rssi", OptimalPolicy, "Value iteration, for tiny static networks"),
     "convex": _stages(
         "full-csi", "The index, with unequal blocklengths", selector="aoi-index", assigner="convex"

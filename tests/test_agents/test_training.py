@@ -4,35 +4,19 @@ import subprocess
 import sys
 import time
 import urllib.request
-from pathlib import Path
 
 import numpy as np
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from aoi_agents import run, train
+from aoi_agents import train
 from aoi_agents.recipe import RECIPES, load_recipe
 from aoi_baselines import evaluate, optimal_aoi
 from aoi_gym import InputError, load_scenario
 from aoi_gym.seeds import EVALUATION_END
 from aoi_gym.simulator.simulator import Simulator
+from quick_training import SCENARIO, SETTINGS, quick
 from support import TWO_UES
-
-SCENARIO = load_scenario(num_ues=8, num_subcarriers=48, shadowing_db=0, episode_slots=50)
-QUICK = {"num_envs": 4, "checkpoints": 4, "validation_episodes": 2, "batch_size": 32, "steps": 512}
-SETTINGS = {
-    "ppo": QUICK | {"n_steps": 16},
-    "sac": QUICK | {"learning_starts": 16, "buffer_size": 999},
-    "dqn": QUICK | {"learning_starts": 16, "buffer_size": 999},
-}
-
-
-def quick(out, algo="ppo", **options):
-    return train("ack-rssi", out, SCENARIO, algo=algo, params=SETTINGS[algo], **options)
-
-
-def manifest(folder):
-    return json.loads(Path(folder, "agent.json").read_text())
 
 
 def test_ppo_learns_to_beat_the_all_zero_action_and_the_index(command):
@@ -57,44 +41,6 @@ def test_training_repeats_exactly_and_never_touches_an_evaluation_seed(tmp_path,
     one, other = (np.load(quick(tmp_path / name) / "latest.npz") for name in "ab")
     assert all(np.array_equal(one[key], other[key]) for key in one if key != "about")
     assert min(seeds) >= EVALUATION_END
-
-
-@pytest.mark.parametrize("algo", SETTINGS)
-def test_an_interrupted_training_resumes_from_its_latest_checkpoint(tmp_path, monkeypatch, algo):
-    with monkeypatch.context() as patch:
-
-        def interrupt(self):
-            if self.num_timesteps > 300:
-                raise KeyboardInterrupt
-            return True
-
-        patch.setattr(run.Run, "_on_step", interrupt)
-        with pytest.raises(KeyboardInterrupt):
-            quick(tmp_path, algo)
-    before, saved = (
-        manifest(tmp_path)["progress"]["history"],
-        dict(np.load(tmp_path / "latest.npz")),
-    )
-    assert before[-1]["steps"] == 256
-    with pytest.raises(InputError, match="--resume"):
-        quick(tmp_path, algo)
-    with pytest.raises(InputError, match="seed was 0 and is now 1"):
-        quick(tmp_path, algo, resume=True, seed=1)
-    quick(tmp_path, algo, resume=True)
-    progress, now = manifest(tmp_path)["progress"], np.load(tmp_path / "latest.npz")
-    assert [entry["steps"] for entry in progress["history"]] == [0, 128, 256, 384, 512]
-    assert progress["history"][:3] == before
-    assert progress["best"]["mean_aoi"] == min(entry["mean_aoi"] for entry in progress["history"])
-    counter = next(key for key in saved if key.endswith(".step"))
-    assert now[counter] > 1.5 * saved[counter]  # the optimizer went on and did not start anew
-
-
-def test_overwrite_replaces_only_the_agents_own_files(tmp_path):
-    quick(tmp_path)
-    (tmp_path / "notes.txt").write_text("mine")
-    quick(tmp_path, seed=4, overwrite=True)
-    assert manifest(tmp_path)["settings"]["seed"] == 4
-    assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
 def test_several_seeds_over_a_range_of_scenarios_are_one_method(tmp_path):
@@ -173,3 +119,10 @@ def test_bad_settings_are_refused_before_the_folder_is_made(tmp_path, options, w
     with pytest.raises(InputError, match=words):
         train("blind", tmp_path / "a", **options)
     assert not (tmp_path / "a").exists()
+
+
+def test_a_recipe_that_imports_a_module_says_so(tmp_path, caplog):
+    (tmp_path / "r.toml").write_text("reward = 'own_rewards:late'")
+    load_recipe("blind", recipe=tmp_path / "r.toml")
+    (line,) = caplog.messages
+    assert "r.toml imports the module own_rewards" in line

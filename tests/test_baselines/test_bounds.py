@@ -1,12 +1,15 @@
+import gymnasium as gym
 import numpy as np
 import pytest
 
-from aoi_baselines import evaluate, lower_bound, optimal_aoi
+from aoi_baselines import evaluate, lower_bound, make_policy, optimal_aoi
 from aoi_baselines.bounds.frontier import make_frontier
+from aoi_baselines.bounds.population import _drawn_mass
 from aoi_baselines.bounds.single_ue import markov_cost, throughput_cost
+from aoi_baselines.evaluation.episodes import play
 from aoi_baselines.registry import POLICIES
-from aoi_gym import InputError, Scenario, load_scenario, packet_error_rate
-from support import TWO_UES, random_scenario
+from aoi_gym import InputError, Scenario, env_id, load_scenario, packet_error_rate
+from support import TWO_UES, Lottery
 
 
 def test_the_optima_meet_the_reference_values():
@@ -82,23 +85,6 @@ def test_no_random_placement_beats_the_spread_frontier(seed):
         assert chance <= np.interp(size, frontier.size[0], frontier.chance[0]) + 1e-3
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_the_bound_lies_under_the_best_policies_on_random_scenarios(seed):
-    scenario = random_scenario(
-        seed,
-        num_ues=24,
-        snr_db=5,
-        arrival_prob=[1, 0.5][seed % 2],
-        weights=np.linspace(1, 1 + seed, 24),
-        shadowing_db=0,
-        episode_slots=1000,
-    )
-    for result in evaluate(
-        ["priced-rssi", "priced-csi"], scenario, episodes=16, bounds=True
-    ).values():
-        assert result.gap > 0
-
-
 @pytest.mark.parametrize(
     "fields",
     [
@@ -123,11 +109,60 @@ def test_a_users_channel_has_no_bound():
     assert lower_bound(load_scenario(fading=own), "blind") is None
 
 
-@pytest.mark.parametrize("coherence_ms", [5, 500])
-def test_hunting_for_bands_by_their_acks_is_covered_by_the_csi_bound(coherence_ms):
-    # With ρ = 0 the estimates say nothing, so priced-csi has only ACKs and RSSI to go by.
-    scenario = load_scenario(csi_correlation=0, shadowing_db=0, coherence_ms=coherence_ms)
-    hunter, even = evaluate(["priced-csi", "priced-rssi"], scenario, episodes=16).values()
-    rssi, csi = (lower_bound(scenario, level) for level in ("ack-rssi", "full-csi"))
-    assert csi < hunter.mean_aoi < even.mean_aoi
-    assert (rssi == csi) == (coherence_ms == 500)  # slow fading gets no bound of its own
+def test_the_band_hunter_beats_the_spread_bound_and_not_that_of_its_level():
+    scenario = load_scenario(num_ues=64, packet_bits=24, coherence_ms=8.5, shadowing_db=0)
+    results = evaluate(["priced-acks", "priced-rssi"], scenario, episodes=8, bounds=True)
+    hunter, even = results.values()
+    bound, spread = (lower_bound(scenario, "ack-rssi", spread) for spread in (False, True))
+    assert bound < hunter.mean_aoi < spread < even.mean_aoi
+    assert spread == pytest.approx(7.37, abs=0.02)
+    assert [(r.bound, r.bound_kind) for r in (hunter, even)] == [(bound, "any"), (spread, "spread")]
+    assert (results.bounds, results.spread_bounds) == ({"ack-rssi": bound}, {"ack-rssi": spread})
+    assert f"{bound:.3f} for any policy, {spread:.3f} for grants spread" in str(results)
+
+
+def test_only_a_policy_that_is_known_to_spread_gets_the_spread_bound():
+    scenario = load_scenario(shadowing_db=0, episode_slots=20)
+    policies = {
+        "own": Lottery,
+        "own assigner": make_policy("whittle", scenario, assigner=lambda o, c, r: np.resize(c, 96)),
+        "full CSI": "zero-full-csi",
+        "vouched for": type("Even", (Lottery,), {"spread": True}),
+        "priority": "zero-blind",
+        "built in": "whittle",
+    }
+    results = evaluate(policies, scenario, episodes=1, bounds=True)
+    assert [result.bound_kind for result in results.values()] == ["any"] * 3 + ["spread"] * 3
+    slow = load_scenario(scenario, coherence_ms=500)
+    assert evaluate("whittle", slow, episodes=1, bounds=True)["whittle"].bound_kind == "any"
+
+
+@pytest.mark.parametrize("shadowing_ms", [None, 1.0])
+def test_the_drawn_shadowing_is_what_the_simulator_plays(shadowing_ms):
+    scenario = load_scenario(
+        "tiny", shadowing_db=4, shadowing_ms=shadowing_ms, episode_slots=30, warmup_slots=9
+    )
+    slots = play(make_policy("whittle", scenario), scenario, range(5, 9))
+    snr_db = np.array([simulator.fields["rssi_db"].copy() for simulator in slots])[9:30]
+    edges = np.linspace(-9, 14, 20)
+    mass = _drawn_mass(scenario, range(5, 9), np.arange(3), edges, np.ones((3, 1)))
+    for ue in range(3):
+        counts = np.bincount(np.searchsorted(edges, snr_db[..., ue].ravel()), minlength=21)
+        np.testing.assert_allclose(mass[ue, :, 0], counts / counts.sum())
+
+
+def test_a_gap_is_to_the_bound_of_a_network_with_the_shadowing_that_was_drawn():
+    scenario = load_scenario(num_ues=8, num_subcarriers=48, fading="none")
+    env = gym.make(env_id("ack-rssi"), scenario=scenario, observation="dict")
+    for seed in range(3):
+        drawn = load_scenario(scenario, shadowing_db=0, snr_db=env.reset(seed=seed)[0]["rssi_db"])
+        (result,) = evaluate("priced-rssi", scenario, episodes=1, seed=seed, bounds=True).values()
+        assert 0.98 < result.bound / lower_bound(drawn, "ack-rssi") <= 1
+        assert result.gap > 0
+
+
+def test_a_mean_below_its_bound_is_explained():
+    scenario = load_scenario(fading="none", shadowing_db=0, episode_slots=3, warmup_slots=0)
+    results = evaluate("priced-rssi", scenario, episodes=4, bounds=True)
+    assert results["priced-rssi"].gap < 0
+    assert "priced-rssi is below its bound: that is on the long run" in str(results)

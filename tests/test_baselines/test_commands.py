@@ -26,7 +26,7 @@ def test_compare_prints_tables_and_writes_its_three_files(command):
         assert word in output.out
     assert "100%" in output.err
     results = stored("run")
-    assert (results["format"], list(results["policies"])) == (1, specs)
+    assert (results["format"], list(results["policies"])) == (2, specs)
     assert list(results["bounds"]) == ["blind", "full-csi"]
     with open("run/results.csv", newline="") as file:
         for row in csv.DictReader(file):

@@ -1,4 +1,9 @@
 import csv
+import functools
+import io
+import json
+import operator
+import sys
 
 import numpy as np
 import pytest
@@ -8,7 +13,7 @@ from aoi_baselines import evaluate, load_results, make_policy
 from aoi_baselines.evaluation import episodes
 from aoi_baselines.evaluation.intervals import interval
 from aoi_gym import InputError, load_scenario
-from support import Lottery, random_scenario
+from support import FIXTURES, Lottery, random_scenario
 from twin import Twin
 
 SHORT = load_scenario(episode_slots=60)
@@ -61,14 +66,25 @@ def test_intervals_are_students_and_differences_are_paired():
     assert results["recursive"].difference_ci95 == pytest.approx(paired)
 
 
-def test_an_interval_over_training_seeds_covers_the_methods_mean():
-    rng = np.random.default_rng(0)
-    draws = (
-        rng.normal(size=(3, 1)) + rng.normal(size=50) + rng.normal(size=(3, 50)) for _ in range(600)
-    )
-    covered = [[low < 0 < high for low, high in map(interval, (d, d[:1]))] for d in draws]
-    with_seeds, without = np.mean(covered, axis=0)
-    assert with_seeds > 0.9 > 0.5 > without
+@pytest.mark.parametrize("seeds", [2, 3, 5])
+@pytest.mark.parametrize("spread", [0.1, 0.3, 1, 3])
+def test_intervals_over_training_seeds_cover_95_percent(seeds, spread):
+    rng, trials, covered = np.random.default_rng(0), 2000, []
+    for _ in range(trials):
+        shared = rng.normal(size=30)
+        one, other = (
+            spread * rng.normal(size=(seeds, 1)) + shared + 0.3 * rng.normal(size=(seeds, 30))
+            for _ in range(2)
+        )
+        spans = interval(one), interval(one, other), interval(one, shared[None])
+        covered.append([low < 0 < high for low, high in spans])
+    assert np.mean(covered, axis=0).min() > 0.95 - 3 * (0.95 * 0.05 / trials) ** 0.5
+
+
+def test_a_method_whose_seeds_alone_vary_gets_students_interval_of_the_seeds():
+    means = np.array([3.0, 4.5, 4.0])
+    expected = stats.ttest_1samp(means, 0).confidence_interval()
+    assert interval(np.tile(means[:, None], 9)) == pytest.approx(expected)
 
 
 def test_results_do_not_depend_on_the_batch_size_or_the_jobs(monkeypatch):
@@ -80,7 +96,7 @@ def test_results_do_not_depend_on_the_batch_size_or_the_jobs(monkeypatch):
         assert evaluate(policies, SHORT, episodes=7).to_dict() == expected
 
 
-def test_a_blind_users_policy_gets_only_the_mean_snr_and_its_levels_keys():
+def test_a_blind_users_policy_gets_only_the_snrs_distribution_and_its_levels_keys():
     class Late(Lottery):
         level = None
 
@@ -92,7 +108,9 @@ def test_a_blind_users_policy_gets_only_the_mean_snr_and_its_levels_keys():
             return obs["aoi"]
 
     for cls in (Lottery, Late):
-        assert isinstance(make_policy(cls, "tiny").scenario.snr_db, float)
+        told = make_policy(cls, load_scenario("tiny", snr_db=(6, -1, 3))).scenario
+        assert (type(told.snr_db), told.sorted_snr_db) == (float, (-1, 3, 6))
+        assert told == make_policy(cls, "tiny").scenario  # so it cannot tell whose is whose
     with pytest.raises(InputError, match="no 'aoi', only since_grant, avg_per"):
         evaluate(Late, "tiny")
 
@@ -162,3 +180,34 @@ def test_saved_results_load_whole_keep_text_as_text_and_are_not_overwritten(tmp_
     assert r"=cmd|[red]$\x^$\x1b[2J" in str(results)
     with pytest.raises(InputError, match="exists"):
         results.save(tmp_path)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii", "cp932"])
+def test_results_print_in_any_encoding(encoding, monkeypatch):
+    results = evaluate({"λ-ü": "random", "b": "urllc"}, SHORT, episodes=2)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding))
+    print(results, flush=True)
+    assert f"{results['b'].mean_aoi:.2f}" in sys.stdout.buffer.getvalue().decode(encoding)
+
+
+def places_in(value, path=()):
+    yield path
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(len(value))[:1]:
+            yield from places_in(value[key], (*path, key))
+
+
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_an_edited_results_file_prints_or_is_refused_in_one_line(tmp_path, version):
+    text, refused = (FIXTURES / version / "compare/results.json").read_text(), 0
+    for *parents, key in list(places_in(json.loads(text)))[1:]:
+        for edit in (None, "x", [], {}, float("nan"), KeyError):
+            content = json.loads(text)
+            holder = functools.reduce(operator.getitem, parents, content)
+            holder.pop(key) if edit is KeyError else holder.__setitem__(key, edit)
+            (tmp_path / "results.json").write_text(json.dumps(content))
+            try:
+                str(load_results(tmp_path))
+            except InputError as error:
+                refused += "results.json" in str(error)
+    assert refused > 500

@@ -32,10 +32,16 @@ def start(*arguments):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_run_resumes_to_the_same_results(command, monkeypatch, stop):
+def test_a_run_keeps_others_out_and_once_stopped_resumes_to_the_same_results(
+    command, monkeypatch, stop
+):
     command(f"{LINE} --out whole")
     with start("aoi_gym", *LINE.split(), "--out", "run") as process:
         wait_for(lambda: len(list(Path("run/unfinished/episodes").glob("*.json"))) >= 2, process)
+        process.send_signal(signal.SIGSTOP)
+        other = "compare --policies random --out run --overwrite"
+        assert "another run is writing to run" in command(other, status=2).err
+        process.send_signal(signal.SIGCONT)
         process.send_signal(stop)
         assert b"Traceback" not in process.stderr.read()
     assert not Path("run/sweep.json").exists()
@@ -56,19 +62,37 @@ def test_a_stopped_run_resumes_to_the_same_results(command, monkeypatch, stop):
         assert Path("run", name).read_bytes() == Path("whole", name).read_bytes()
 
 
-def test_a_dask_cluster_on_loopback_gives_the_same_results(command):
-    line = "compare --scenario tiny --policies random priced-csi --episodes 70"
-    command(f"{line} --out here")
+@pytest.fixture
+def cluster(command):
+    """A scheduler and one worker with one thread, on loopback; the address and the processes."""
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     processes = [start("dask", "scheduler", *local, "--port", 0, "--scheduler-file", "at.json")]
     try:
         wait_for(lambda: Path("at.json").exists() and Path("at.json").stat().st_size, processes[0])
         address = json.loads(Path("at.json").read_text())["address"]
-        worker = ["dask", "worker", address, *local, "--nthreads", 1, "--no-nanny"]
-        processes += [start(*worker), start(*worker)]
-        command(f"{line} --out there --cluster {address}")
+        processes += [start("dask", "worker", address, *local, "--nthreads", 1, "--no-nanny")]
+        yield address, processes
     finally:
         for process in processes:
             process.kill()
             process.communicate()
+
+
+def test_one_dask_worker_does_all_the_work_and_a_lost_scheduler_loses_none(
+    command, cluster, monkeypatch
+):
+    address, (scheduler, _) = cluster
+    line = "compare --scenario tiny --policies random priced-csi --episodes 70"
+    command(f"{line} --out here")
+    with monkeypatch.context() as patch:
+        patch.setattr(experiment, "run_episodes", None)  # only the worker has it now
+        command(f"{line} --out there --cluster {address}")
     assert Path("there/results.json").read_bytes() == Path("here/results.json").read_bytes()
+
+    with start("aoi_gym", *LINE.split(), "--out", "run", "--cluster", address) as process:
+        wait_for(lambda: list(Path("run/unfinished/episodes").glob("*.json")), process)
+        scheduler.kill()
+        error = process.stderr.read().decode()
+    assert (process.returncode, "Traceback" in error) == (2, False)
+    assert "was lost" in error.splitlines()[-1]
+    assert "Resuming" in command(f"{LINE} --out run").err

@@ -5,14 +5,16 @@ import numpy as np
 import pytest
 
 from aoi_baselines import evaluate, make_policy
+from aoi_baselines.evaluation.episodes import play
 from aoi_baselines.registry import POLICIES
 from aoi_baselines.schedulers.fading_size import fading_cluster_size
+from aoi_baselines.schedulers.fall import ExpectedFall
 from aoi_gym import InputError, env_id, load_scenario
 from support import TWO_UES, random_scenario
 from twin import error_rate
 
 BUILT_IN = [name for name in POLICIES if not name.startswith(("ppo", "optimal", "urllc"))]
-OURS = ["round-robin-fading", "priced-rssi", "priced-csi"]
+OURS = ["round-robin-fading", "priced-rssi", "priced-acks", "priced-csi"]
 
 
 def mean_aoi(policies, scenario, episodes):
@@ -234,18 +236,61 @@ def test_an_observation_that_does_not_fit_is_explained():
             policy.act(env.reset()[0])
 
 
-def test_only_a_level_that_knows_the_ues_snrs_sizes_its_cluster_for_the_weak_ones():
-    uneven = load_scenario(snr_db=[25] * 4 + [5] * 28, shadowing_db=0)
-    even = load_scenario(uneven, snr_db=10 * np.log10(uneven.mean_snr))
-    blind, *others = (
-        make_policy(*pair).stages[0].size
-        for pair in [
-            ("round-robin-fading", uneven),
-            ("round-robin-fading", even),
-            ("whittle", uneven),
-        ]
-    )
-    assert blind == others[0] > others[1]
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        load_scenario("tiny"),
+        load_scenario(snr_db=[25] * 4 + [5] * 28, shadowing_db=0),
+        load_scenario(snr_db=[-2] + [12] * 31, shadowing_db=0),
+        load_scenario(num_ues=100, snr_db=np.linspace(0, 20, 100), shadowing_ms=3),
+    ],
+)
+def test_round_robin_fading_has_the_best_size_for_uneven_ues(scenario):
+    fixed = [f"round-robin:cluster_size={size}" for size in range(1, 6) if size <= scenario.num_ues]
+    own, *others = mean_aoi(["round-robin-fading", *fixed], scenario, 16)
+    assert own == min(others)
+
+
+@pytest.mark.parametrize("arrival_prob", [0.05, [0.02, 1] * 16])
+def test_kadotas_indices_beat_round_robin_under_rare_arrivals(arrival_prob):
+    names = ["round-robin-fading", "whittle", "max-weight", "max-age"]
+    blind, *others = mean_aoi(names, load_scenario(arrival_prob=arrival_prob), 32)
+    assert max(others) < blind
+
+
+def test_the_expected_fall_is_the_mean_of_the_falls_that_deliveries_bring():
+    scenario = load_scenario(num_ues=9, snr_db=30, arrival_prob=np.linspace(0.05, 0.9, 9))
+    slots = play(make_policy("random:cluster_size=1,level=ack-rssi", scenario), scenario, range(64))
+    fall, expected, found = ExpectedFall(scenario, 64), np.zeros(9), np.zeros(9)
+    obs = next(slots).fields
+    ahead, before = fall(obs), obs["aoi"].copy()
+    for _ in slots:
+        delivered = (obs["since_grant"] == 1) & (obs["ack"] == 1)
+        expected += (ahead * delivered).sum(axis=0)
+        found += ((before + 1 - obs["aoi"]) * delivered).sum(axis=0)
+        ahead, before = fall(obs), obs["aoi"].copy()
+    np.testing.assert_allclose(expected, found, rtol=0.06)
+
+
+def test_priced_acks_reaches_its_target_from_acks_and_rssi_alone():
+    (result,) = evaluate("priced-acks", "small", episodes=64).values()
+    assert (result.level, result.mean_aoi <= 5.35) == ("ack-rssi", True)
+
+
+@pytest.mark.parametrize("fields", [{"fading": "iid"}, {"fading": "tdl-a"}, {"coherence_ms": 0.5}])
+def test_without_time_to_find_bands_priced_acks_is_priced_rssi(fields):
+    scenario = load_scenario(episode_slots=50, **fields)
+    hunter, even = mean_aoi(["priced-acks", "priced-rssi"], scenario, 2)
+    assert hunter == even
+
+
+def test_the_capped_index_keeps_to_max_per_where_the_printed_one_does_not():
+    printed, capped = evaluate(["aoi-index", "aoi-index-capped"], "paper", episodes=4).values()
+    assert printed.above_max_per == pytest.approx(0.79, abs=0.02)
+    assert capped.above_max_per < 0.15  # the RSSI does not tell all
+    flat = load_scenario(fading="none")
+    printed, capped = evaluate(["aoi-index", "aoi-index-capped"], flat, episodes=4).values()
+    assert printed.above_max_per > 0 == capped.above_max_per
 
 
 def test_a_round_may_be_longer_than_the_episode():

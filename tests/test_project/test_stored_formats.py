@@ -1,4 +1,4 @@
-"""What version 1 of each format and of each env id stored. The fixtures never change."""
+"""What each version of each format and of each env id stored. The fixtures never change."""
 
 import json
 import shutil
@@ -10,10 +10,12 @@ import pytest
 
 from aoi_agents.recipe import load_recipe
 from aoi_baselines import evaluate, load_results
+from aoi_baselines.commands.run_folder import OUTPUTS
+from aoi_baselines.evaluation import experiment
 from aoi_gym import LEVELS, env_id, load_scenario
 from support import FIXTURES
 
-V1 = FIXTURES / "v1"
+V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
 
 
 def content(path):
@@ -90,3 +92,41 @@ def test_the_papers_claims_open(command):
             Path(f"run/{name}.{kind}").touch()  # never read back, so not kept as fixtures
     output = command("paper --out run").out
     assert all(claim["claim"] in output for claim in content("run/claims.json")["claims"])
+
+
+def test_an_unfinished_default_run_redoes_only_the_episodes_that_were_corrected(
+    command, monkeypatch
+):
+    shutil.copytree(V1 / "unfinished-default", "runs")
+    redone, run_episodes = [], experiment.run_episodes
+    monkeypatch.setattr(
+        experiment, "run_episodes", lambda p, *a: redone.append(p.name) or run_episodes(p, *a)
+    )
+    line = "compare --scenario tiny --set arrival_prob=0.2 episode_slots=60 --episodes 2"
+    assert "Resuming" in command(line).err
+    assert sorted(redone) == ["max-age", "max-weight", "round-robin-fading", "whittle"]
+    (resumed,) = map(load_results, Path("runs").iterdir())
+    scenario = load_scenario("tiny", arrival_prob=0.2, episode_slots=60)
+    assert resumed.to_dict() == evaluate(list(resumed), scenario, episodes=2, bounds=True).to_dict()
+
+
+def test_old_results_say_which_of_their_figures_were_corrected():
+    old = content(V1 / "results-corrected.json")
+    results = load_results(V1 / "results-corrected.json")
+    assert json.loads(json.dumps(results.to_dict())) == old
+    assert [result.bound_kind for result in results.values()] == ["spread", "spread", "any"]
+    assert "may correct whittle, the bounds and gaps:" in str(results)
+
+
+def test_format_2_opens_whole_and_resumes(command):
+    results = load_results(V2 / "compare")
+    assert json.loads(json.dumps(results.to_dict())) == content(V2 / "compare/results.json")
+    shutil.copytree(V2, "v2")
+    options = "--set episode_slots=60 --policies whittle priced-acks --episodes 2 --out v2/"
+    assert "Resuming" in command(f"compare {options}unfinished-compare").err
+    resumed = load_results("v2/unfinished-compare")
+    assert [r.episodes for r in resumed.values()] == [r.episodes for r in results.values()]
+    assert "finished" in command(f"sweep --vary snr_db=5 {options}sweep").err
+    for name in OUTPUTS["paper"][:-1]:
+        Path("v2/paper", name).touch()
+    assert "depends on the reading" in command("paper --out v2/paper").out

@@ -2,7 +2,8 @@
 
 from aoi_baselines.commands.options import PolicyOptions, RunOptions
 from aoi_baselines.commands.run_folder import RunFolder
-from aoi_baselines.evaluation.results import OUTPUTS, load_results
+from aoi_baselines.evaluation.results import write_results
+from aoi_baselines.evaluation.stored import load_results
 from aoi_baselines.evaluation.tables import comparison
 from aoi_baselines.registry import POLICIES, make_policy
 from aoi_gym import LEVELS, InputError, Scenario
@@ -11,6 +12,7 @@ from aoi_gym.extras import has_extra
 from aoi_gym.terminal import show, tell
 
 _ALSO_AT_BEST_SIZE = ("round-robin", "aoi-index", "convex", "recursive")
+_NOT_IN_RELEASE_0_1 = ("aoi-index-capped", "priced-acks")
 
 
 def compare(
@@ -22,12 +24,19 @@ def compare(
     """Run policies on the same episodes; by default all built-in ones that fit the scenario."""
     scenario = network.load()
     experiment = contest.experiment([scenario], [] if contest.policies else _defaults(scenario))
-    folder = RunFolder("compare", experiment.settings(), OUTPUTS, run)
-    if not folder.finished:
-        with folder.working():
-            (results,) = experiment.run(run.jobs, run.cluster, True, folder.journal())
-            results.save(folder.path, overwrite=True)
-    show(comparison(load_results(folder.path).to_dict()))
+    folder = RunFolder("compare", experiment.settings(), run)
+    if not (contest.policies or run.overwrite or folder.holds_this_run()):
+        earlier = experiment.without(_NOT_IN_RELEASE_0_1)
+        its_folder = RunFolder("compare", earlier.settings(), run)
+        if its_folder.holds_this_run(finished_too=run.out is not None):
+            tell(f"This run began before {' and '.join(_NOT_IN_RELEASE_0_1)}, and leaves them out.")
+            experiment, folder = earlier, its_folder
+    with folder.claimed():
+        if not folder.finished:
+            with folder.working() as place:
+                (results,) = experiment.run(run.jobs, run.cluster, True, folder.journal())
+                write_results(results, place)
+        show(comparison(load_results(folder.path)))
 
 
 def _defaults(scenario: Scenario) -> list[str]:

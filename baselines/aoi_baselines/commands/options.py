@@ -40,7 +40,7 @@ class PolicyOptions:
         episodes: Episodes per policy.
         seed: The first episode's seed.
         reference: The policy that differences refer to. By default the first.
-        bounds: Compute each level's lower bound.
+        bounds: Compute the lower bounds, and the gaps to them.
         allow_pickle: Load SB3 zips, which runs the code in them.
     """
 

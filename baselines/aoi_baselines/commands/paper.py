@@ -1,19 +1,30 @@
 """``aoi-gym paper``."""
 
+from pathlib import Path
+
 from rich.text import Text
 
 from aoi_baselines.commands.options import RunOptions
 from aoi_baselines.commands.run_folder import RunFolder
+from aoi_baselines.evaluation.stored import checked
 from aoi_baselines.evaluation.tables import write_csv
 from aoi_baselines.paper import claims, experiments, figures
+from aoi_baselines.paper.readings import VERDICTS
 from aoi_gym.cli.options import Whole
 from aoi_gym.errors import check_count
 from aoi_gym.files import read_json, versions, write_json
 from aoi_gym.seeds import EVALUATION_END
 from aoi_gym.terminal import show, tell
+from aoi_gym.text import printable
 
-FORMAT = 1
+FORMAT = 2
 PAPER_RUNS = 10_000
+_COLOURS = {True: "green", False: "red", None: "yellow"}
+_CLAIM = {
+    "claim": lambda value: isinstance(value, str),
+    "holds": lambda value: isinstance(value, bool | None),
+    "evidence": lambda value: isinstance(value, str),
+}
 _PLOTS = {
     "cluster-size": figures.plot_cluster_size,
     "clustering": figures.plot_clustering,
@@ -30,24 +41,43 @@ def paper(*, runs: Whole = 16, seed: Whole = 0, run: RunOptions = RunOptions()) 
     """
     runs = check_count("runs", runs, high=PAPER_RUNS)
     seed = check_count("seed", seed, low=0, high=EVALUATION_END - runs)
-    outputs = [f"{name}.{kind}" for name in _PLOTS for kind in ("csv", "png", "pdf")]
-    settings = {"runs": runs, "seed": seed}
-    folder = RunFolder("paper", settings, [*outputs, "claims.json"], run)
-    if not folder.finished:
-        with folder.working():
-            data = {"cluster-size": experiments.cluster_size()}
-            for name, plan, tabulate in experiments.SIMULATIONS:
-                tell(f"Simulating {name}")
-                journal = folder.journal(name)
-                data[name] = tabulate(plan(runs, seed).run(run.jobs, run.cluster, True, journal))
-            for name, plot in _PLOTS.items():
-                write_csv(folder.path / f"{name}.csv", data[name])
-                plot([folder.path / f"{name}.{kind}" for kind in ("png", "pdf")], data[name])
-            checked = [claim._asdict() for claim in claims.check_all(*data.values())]
-            write_json(
-                folder.path / "claims.json",
-                {"format": FORMAT, "versions": versions(), "claims": checked},
+    folder = RunFolder("paper", {"runs": runs, "seed": seed}, run)
+    with folder.claimed():
+        if not folder.finished:
+            with folder.working() as place:
+                data = {"cluster-size": experiments.cluster_size()}
+                for name, plan, tabulate in experiments.SIMULATIONS:
+                    tell(f"Simulating {name}")
+                    found = plan(runs, seed).run(run.jobs, run.cluster, True, folder.journal(name))
+                    data[name] = tabulate(found)
+                _write(place, data)
+        _show(folder.path / "claims.json")
+
+
+def _write(folder: Path, data: dict[str, experiments.Rows]) -> None:
+    for name, rows in data.items():
+        write_csv(folder / f"{name}.csv", rows)
+    for name, plot in _PLOTS.items():
+        plot([folder / f"{name}.{kind}" for kind in ("png", "pdf")], data[name])
+    judged = [
+        claim._asdict() | {"verdict": VERDICTS[claim.holds]}
+        for claim in claims.check_all(*data.values())
+    ]
+    write_json(folder / "claims.json", {"format": FORMAT, "versions": versions(), "claims": judged})
+
+
+def _show(path: Path) -> None:
+    content = read_json(path, FORMAT)
+    listed = checked(content, {"claims": lambda value: isinstance(value, list)}, f"{path}: ")
+    for claim in listed["claims"]:
+        text, holds, evidence = checked(claim, _CLAIM, f"{path}: a claim's ").values()
+        verdict = VERDICTS[holds], _COLOURS[holds]
+        show(
+            Text.assemble(
+                verdict, "  ", (printable(text), "bold"), "\n       ", printable(evidence)
             )
-    for claim in read_json(folder.path / "claims.json", FORMAT)["claims"]:
-        verdict = ("holds", "green") if claim["holds"] else ("fails", "red")
-        show(Text.assemble(verdict, "  ", (claim["claim"], "bold"), "\n       ", claim["evidence"]))
+        )
+    if content["format"] == 1:
+        tell(
+            "Release 0.1 stored these verdicts, and four were unfair: add --overwrite for new ones."
+        )

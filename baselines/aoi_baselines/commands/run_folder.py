@@ -2,60 +2,94 @@
 
 import contextlib
 import json
-import shutil
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from aoi_baselines.commands.options import RunOptions
 from aoi_baselines.evaluation.journal import Journal
+from aoi_baselines.evaluation.results import OUTPUTS as RESULTS
+from aoi_baselines.evaluation.results import SETTINGS_FILE
 from aoi_baselines.evaluation.workers import worker_count
 from aoi_gym import InputError
-from aoi_gym.files import first_difference, json_digest, read_json, write_json
+from aoi_gym.files import first_difference, is_ours, json_digest, read_json, write_json
+from aoi_gym.folders import UNFINISHED, locked, remove_files, remove_if_empty
 from aoi_gym.terminal import tell
 
 FORMAT = 1
-REVISION = 1  # raise it when a built-in figure changes, so that no run mixes old and new episodes
-SETTINGS_FILE = "settings.json"
+_PAPER = ("cluster-size", "clustering", "shadowing")
+OUTPUTS = {
+    "compare": RESULTS,
+    "sweep": ("sweep.csv", "sweep-aoi.png", "sweep-per.png", "sweep.json"),
+    "paper": (
+        *(f"{name}.{kind}" for name in _PAPER for kind in ("csv", "png", "pdf")),
+        "readings.csv",
+        "claims.json",
+    ),
+}
+_NOT_IN_EVERY_RELEASE = {"readings.csv"}
+_JOURNALS = ("episodes", "clustering", "shadowing", "readings")
 
 
 class RunFolder:
-    """Claims a folder for a run.
+    """The folder of a run.
 
-    Until the run ends, its settings and episodes are in the sub-folder ``unfinished``. So a run
-    that is being overwritten stays whole until the new one is.
+    Until the run ends, its settings, episodes and outputs are in the sub-folder ``unfinished``. So
+    a run that is being overwritten stays whole until the new one is.
     """
 
-    def __init__(
-        self, command: str, settings: dict[str, Any], outputs: Sequence[str], options: RunOptions
-    ) -> None:
+    def __init__(self, command: str, settings: dict[str, Any], options: RunOptions) -> None:
         worker_count(options.jobs)
-        settings = {"command": command, **settings, "revision of the results": REVISION}
-        self._settings = json.loads(json.dumps(settings))
+        # The last entry is fixed, as folders are named after it. Each batch has its own revision.
+        settings = {"command": command, **settings, "revision of the results": 1}
+        self._settings, self._outputs = json.loads(json.dumps(settings)), OUTPUTS[command]
+        self._overwrite = options.overwrite
         self.path = options.out or Path("runs", f"{command}-{json_digest(self._settings)}")
-        self._pending = self.path / "unfinished"
+        self._pending = self.path / UNFINISHED
         self.finished = False
-        if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"--out {self.path} is a file: give a folder")
-        records = [folder / SETTINGS_FILE for folder in (self._pending, self.path)]
-        record = next((path for path in records if path.exists()), None)
-        if record is None:
-            taken = [name for name in (*outputs, "unfinished") if (self.path / name).exists()]
-            obstacle = f"{self.path / taken[0]} exists" if taken else None
-        else:
+
+    def holds_this_run(self, *, finished_too: bool = True) -> bool:
+        """Whether the folder's latest run has these settings."""
+        record = self._record()
+        if record is None or not (finished_too or record.parent == self._pending):
+            return False
+        return self._difference_to(record) is None
+
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keep other runs out, and set `finished`, or refuse a folder that holds something else."""
+        read_only = self.path.is_dir() and not os.access(self.path, os.W_OK)
+        with contextlib.nullcontext() if read_only else locked(self.path):
+            self._claim()
+            yield
+
+    def _claim(self) -> None:
+        for path in (self._pending / SETTINGS_FILE, self.path / SETTINGS_FILE):
+            if path.exists() and not is_ours(path):
+                raise InputError(f"{path} is not aoi-gym's: move it, or use another --out")
+        record = self._record()
+        places = (self.path, self._pending)
+        taken = [at / name for at in places for name in self._outputs if (at / name).exists()]
+        if record is not None:
             obstacle = self._difference_to(record)
-        if obstacle and not options.overwrite:
+        else:
+            obstacle = f"{taken[0]} exists" if taken else None
+        if obstacle and not self._overwrite:
             raise InputError(f"{obstacle}; use another --out, or add --overwrite")
-        if obstacle:
-            shutil.rmtree(self._pending, ignore_errors=True)
-        elif record == records[0]:
+        if not obstacle and record == self._pending / SETTINGS_FILE:
             tell(f"Resuming the run in {self.path}")
-        elif record == records[1]:
-            # A kill may have cut the tidying short.
-            shutil.rmtree(self._pending, ignore_errors=True)
-            self.finished = not options.overwrite and all((self.path / n).exists() for n in outputs)
+            return
+        self._clear_pending()  # of another run, or of one whose tidying a kill cut short
+        if record and not obstacle and not self._overwrite:
+            needed = set(self._outputs) - _NOT_IN_EVERY_RELEASE
+            self.finished = all((self.path / name).exists() for name in needed)
         if self.finished:
             tell(f"{self.path} holds this run, finished; add --overwrite to run it again.")
+
+    def _record(self) -> Path | None:
+        records = (folder / SETTINGS_FILE for folder in (self._pending, self.path))
+        return next((path for path in records if path.exists()), None)
 
     def _difference_to(self, record: Path) -> str | None:
         try:
@@ -64,22 +98,43 @@ class RunFolder:
             return str(error)
         return difference and f"{self.path} holds another run: {difference}"
 
+    @staticmethod
+    def _outputs_of(record: Path) -> tuple[str, ...]:
+        """The files of the run that a settings.json stands for."""
+        try:
+            return OUTPUTS[read_json(record, FORMAT)["settings"]["command"]]
+        except (InputError, KeyError, TypeError):
+            return ()
+
+    def _clear_pending(self) -> None:
+        record = self._pending / SETTINGS_FILE
+        for name in _JOURNALS:
+            self.journal(name).clear()
+        if record.exists():
+            remove_files(self._pending, [*self._outputs_of(record), SETTINGS_FILE])
+        remove_if_empty([self._pending])
+
     def journal(self, name: str = "episodes") -> Journal:
         """Where one experiment of the run keeps its batches."""
+        assert name in _JOURNALS
         return Journal(self._pending / name)
 
     @contextlib.contextmanager
-    def working(self) -> Iterator[None]:
-        """Around the work and the writing of the outputs."""
-        write_json(self._pending / SETTINGS_FILE, {"format": FORMAT, "settings": self._settings})
+    def working(self) -> Iterator[Path]:
+        """Around the work. Yields the folder to write the outputs into."""
+        record, last = self._pending / SETTINGS_FILE, self.path / SETTINGS_FILE
+        write_json(record, {"format": FORMAT, "settings": self._settings})
         try:
-            yield
+            yield self._pending
         except BaseException as error:
-            if not any(self._pending.glob("*/*.json")):
-                shutil.rmtree(self._pending)  # so that nothing blocks a corrected command
+            if not any(self.journal(name).files() for name in _JOURNALS):
+                self._clear_pending()  # so that nothing blocks a corrected command
             elif isinstance(error, KeyboardInterrupt):
                 tell(f"Finished episodes are kept in {self.path}; the same command resumes.")
             raise
-        (self._pending / SETTINGS_FILE).replace(self.path / SETTINGS_FILE)
-        shutil.rmtree(self._pending)
+        # The old run goes first, so that no kill leaves its settings beside the new results.
+        remove_files(self.path, [*self._outputs_of(last), SETTINGS_FILE])
+        for name in (*self._outputs, SETTINGS_FILE):
+            (self._pending / name).replace(self.path / name)
+        self._clear_pending()
         tell(f"Wrote the results to {self.path}")

@@ -57,9 +57,9 @@ def size(
     except InputError as error:
         urllc = ["URLLC", "infeasible", *"----"]
         notes.append(f"{error}.")
-    if scenario.fading != "none" or scenario.shadowing_db > 0:
+    if scenario.fading != "none" or scenario.shadowing_db > 0 or np.ptp(scenario.snr_db) > 0:
         notes.append(
-            "These figures are for a flat channel. With this scenario's fading and shadowing the "
+            "These figures are for equal UEs on a flat channel. With this scenario's channels the "
             f"best size is {fading_cluster_size(scenario)}, which round-robin-fading uses."
         )
     title = (

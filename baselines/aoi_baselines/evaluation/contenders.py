@@ -4,7 +4,8 @@ import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from aoi_baselines.policy import BatchedPolicy
+from aoi_baselines.bounds.relaxation import bound_kind
+from aoi_baselines.policy import BatchedPolicy, spreads
 from aoi_baselines.registry import check_policy, make_policy
 from aoi_gym import InputError, Scenario
 from aoi_gym.errors import shown
@@ -21,6 +22,10 @@ class Contender(NamedTuple):
     def level(self) -> str:
         """Its level of knowledge."""
         return self.members[0].level
+
+    def bound_kind(self, scenario: Scenario) -> str:
+        """The tightest kind of bound that holds for it."""
+        return bound_kind(scenario, self.level, all(map(spreads, self.members)))
 
     def fingerprint(self) -> str:
         """Changes with an agent's weights and with the file of a user's policy or stage."""

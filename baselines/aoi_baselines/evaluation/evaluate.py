@@ -29,7 +29,7 @@ def evaluate(
         policies: A `Policy`, anything that `make_policy` takes, a list of these, or a dict of them
             by name. In a dict, a list stands for one method's training seeds.
         reference: The policy that the paired differences refer to; by default the first.
-        bounds: Whether to compute each level's `lower_bound`, and the gaps to it.
+        bounds: Whether to compute the gaps to `lower_bound`, on the shadowing of these episodes.
         jobs: Local worker processes; −1 for one per core. Results do not depend on it.
         cluster: The address of a Dask scheduler to run on instead.
         progress: Whether to show a progress bar.

@@ -1,17 +1,21 @@
 """Policies × scenarios × episodes: planning the batches, running them, and summing up."""
 
+import copy
+import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
-import joblib
 import numpy as np
 
-from aoi_baselines.bounds.relaxation import lower_bound
+from aoi_baselines.bounds.relaxation import bound_of_kind
 from aoi_baselines.evaluation.contenders import make_contender, name_policies
+from aoi_baselines.evaluation.corrections import still_right
 from aoi_baselines.evaluation.episodes import batch_size, run_episodes
 from aoi_baselines.evaluation.journal import Batch, Figures, Journal
+from aoi_baselines.evaluation.metrics import figure_names
 from aoi_baselines.evaluation.results import Episodes, Results, summarise
+from aoi_baselines.evaluation.stored import is_number
 from aoi_baselines.evaluation.workers import run_all, worker_count
 from aoi_gym import LEVELS, Scenario
 from aoi_gym.channels import CHANNELS, channel_class
@@ -75,23 +79,20 @@ class Experiment:
     ) -> list[Results]:
         """The results at each scenario. Batches in `journal` are not run again."""
         jobs = worker_count(jobs)
-        done = journal.finished() if journal else {}
+        done = journal.finished(self._usable) if journal else {}
         batches = list(self._missing(done, jobs))
-        levels = [
-            [level for level in self.bounds if any(c.level == level for c in point)]
-            for point in self.contenders
-        ]
+        seeds = range(self.seed, self.seed + self.episodes)
         calls = itertools.chain(
             (self._call(batch) for batch in batches),
             (
-                joblib.delayed(_bounds)(point, self.scenarios[point], wanted)
-                for point, wanted in enumerate(levels)
-                if wanted
+                functools.partial(_bound, point, scenario, kind, seeds)
+                for point, scenario in enumerate(self.scenarios)
+                for kind in self._bound_kinds(point)
             ),
         )
         total = self.episodes * sum(len(c.members) for point in self.contenders for c in point)
         finished = total - sum(batch.end - batch.first for batch in batches)
-        bounds: dict[int, dict[str, float]] = {}
+        bounds: list[dict[str, float]] = [{} for _ in self.scenarios]  # by kind
         with progress_bar("Episodes", total, progress, finished) as advance:
             for key, result in run_all(calls, jobs, cluster):
                 if isinstance(key, Batch):
@@ -100,10 +101,35 @@ class Experiment:
                         journal.keep(key, result)
                     finished += key.end - key.first
                     advance(finished, "Bounds" if finished == total and self.bounds else None)
-                else:
-                    bounds[key] = result
+                elif result is not None:
+                    bounds[key[0]][key[1]] = result
         gathered = self._gather(done)
-        return [self._results(p, gathered, bounds.get(p, {})) for p in range(len(self.scenarios))]
+        return [self._results(point, gathered, found) for point, found in enumerate(bounds)]
+
+    def without(self, names: Collection[str]) -> "Experiment":
+        """The same experiment with fewer policies."""
+        fewer = copy.copy(self)
+        fewer.contenders = [[c for c in point if c.name not in names] for point in self.contenders]
+        return fewer
+
+    def _bound_kinds(self, point: int) -> list[str]:
+        bounded = [c for c in self.contenders[point] if c.level in self.bounds]
+        kinds = {contender.bound_kind(self.scenarios[point]) for contender in bounded}
+        return sorted(kinds | {"any"}) if kinds else []
+
+    def _usable(self, batch: Batch, figures: Any, revision: int) -> bool:
+        """Whether a stored batch is whole, and has no figure that was corrected since."""
+        try:
+            scenario = self.scenarios[batch.point]
+            policy = self.contenders[batch.point][batch.contender].members[batch.member]
+            whole = sorted(figures) == sorted(figure_names(scenario)) and all(
+                len(values) == batch.end - batch.first and all(map(is_number, values))
+                for values in figures.values()
+            )
+        except (IndexError, TypeError, AttributeError):
+            return False
+        whole = whole and batch.end <= self.episodes
+        return whole and still_right(revision, policy, scenario, figures["cluster_size"])
 
     def _runs(self) -> Iterator[tuple[int, int, int]]:
         for point, contenders in enumerate(self.contenders):
@@ -125,7 +151,7 @@ class Experiment:
     def _call(self, batch: Batch) -> Any:
         policy = self.contenders[batch.point][batch.contender].members[batch.member]
         seeds = range(self.seed + batch.first, self.seed + batch.end)
-        return joblib.delayed(_run_batch)(batch, policy, self.scenarios[batch.point], seeds)
+        return functools.partial(_run_batch, batch, policy, self.scenarios[batch.point], seeds)
 
     def _gather(self, done: dict[Batch, Figures]) -> dict[tuple[int, int], Episodes]:
         gathered: dict[tuple[int, int], Episodes] = {}
@@ -143,12 +169,24 @@ class Experiment:
     ) -> Results:
         scenario, contenders = self.scenarios[point], self.contenders[point]
         episodes = {c.name: gathered[point, place] for place, c in enumerate(contenders)}
+        kinds = {
+            c.name: c.bound_kind(scenario) for c in contenders if bounds and c.level in self.bounds
+        }
+        levels = {
+            kind: {c.level for c in contenders if kinds.get(c.name) in (kind, "spread")}
+            for kind in ("any", "spread")
+        }
+        by_level = {
+            kind: {level: bounds[kind] for level in LEVELS if level in found}
+            for kind, found in levels.items()
+        }
         policies = {
             contender.name: summarise(
                 episodes[contender.name],
                 episodes[self.reference],
                 scenario.slot_ms,
-                bounds.get(contender.level),
+                bounds.get(kinds.get(contender.name, "")),
+                bound_kind=kinds.get(contender.name),
                 level=contender.level,
                 warm_start=getattr(contender.members[0], "warm_start", None),
             )
@@ -159,7 +197,8 @@ class Experiment:
             seed=self.seed,
             episodes=self.episodes,
             reference=self.reference,
-            bounds=bounds,
+            bounds=by_level["any"],
+            spread_bounds=by_level["spread"],
             versions=versions(),
             policies=policies,
         )
@@ -171,6 +210,7 @@ def _run_batch(
     return batch, run_episodes(policy, scenario, seeds)
 
 
-def _bounds(point: int, scenario: Scenario, levels: list[str]) -> tuple[int, dict[str, float]]:
-    bounds = {level: lower_bound(scenario, level) for level in levels}
-    return point, {level: bound for level, bound in bounds.items() if bound is not None}
+def _bound(
+    point: int, scenario: Scenario, kind: str, seeds: range
+) -> tuple[tuple[int, str], float | None]:
+    return (point, kind), bound_of_kind(scenario, kind, seeds)

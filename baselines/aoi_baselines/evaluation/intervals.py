@@ -8,19 +8,16 @@ def interval(values: np.ndarray, minus: np.ndarray | None = None) -> tuple[float
     """Student's interval for the mean of `values`, shape (training seeds, episodes).
 
     With `minus`, it is for the paired difference to those values.
-    All training seeds meet the same episodes. The variances of the seeds' means and of the
-    episodes' means are added, which counts their interaction twice and so errs on the wide side;
-    the degrees of freedom are Welch's. One episode has no interval.
+    All training seeds meet the same episodes. The episodes' means and each method's seeds' means
+    give a half-width each, at their own degrees of freedom, and these add in squares (Banerjee's
+    interval). It errs on the wide side, where Welch's covers too little with two or three seeds.
+    One episode has no interval.
     """
     if values.shape[1] < 2:
         return None
     minus = np.zeros((1, values.shape[1])) if minus is None else minus
     paired = values.mean(axis=0) - minus.mean(axis=0)
     parts = [means for means in (paired, values.mean(axis=1), minus.mean(axis=1)) if len(means) > 1]
-    variances = np.array([means.var(ddof=1) / len(means) for means in parts])
-    mean, total = float(values.mean() - minus.mean()), variances.sum()
-    if total == 0:
-        return mean, mean
-    freedom = 1 / ((variances / total) ** 2 / [len(means) - 1 for means in parts]).sum()
-    half = float(stdtrit(freedom, 0.975) * np.sqrt(total))
+    squares = [stdtrit(len(m) - 1, 0.975) ** 2 * m.var(ddof=1) / len(m) for m in parts]
+    mean, half = float(values.mean() - minus.mean()), float(np.sqrt(sum(squares)))
     return mean - half, mean + half

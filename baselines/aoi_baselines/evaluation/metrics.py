@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_gym import Scenario
 from aoi_gym.jit import bind, kernel
 from aoi_gym.simulator.simulator import Simulator
 from aoi_gym.simulator.state import ABOVE_MAX_PER, GRANTED, Outcome
@@ -12,6 +13,13 @@ from aoi_gym.simulator.state import ABOVE_MAX_PER, GRANTED, Outcome
 _EXACT_AGES = 4096
 _BINS_PER_OCTAVE = 512  # above the exact ages, so a percentile is within 0.14 %
 _MEAN, _GRANTS, _PER, _ABOVE, _PEAKS, _PEAK_SUM, _LATE, _OLDEST = range(8)
+
+
+def figure_names(scenario: Scenario) -> list[str]:
+    """The figures that an episode of a scenario has."""
+    ages = ["mean_aoi", "peak_aoi", "p99_aoi", "max_aoi", "worst_ue_aoi"]
+    grants = ["starved_ues", "per", "above_max_per", "cluster_size"]
+    return ages + grants + ["late"] * (scenario.deadline_slots is not None)
 
 
 class _Tally(NamedTuple):
@@ -59,10 +67,9 @@ class Metrics:
             "per": totals[_PER] / grants,
             "above_max_per": totals[_ABOVE] / grants,
             "cluster_size": totals[_GRANTS] / slots,
+            "late": totals[_LATE] / (slots * scenario.num_ues),
         }
-        if scenario.deadline_slots is not None:
-            figures["late"] = totals[_LATE] / (slots * scenario.num_ues)
-        return {name: values.astype(float).tolist() for name, values in figures.items()}
+        return {name: figures[name].astype(float).tolist() for name in figure_names(scenario)}
 
 
 @kernel

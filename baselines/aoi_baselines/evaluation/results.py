@@ -12,9 +12,11 @@ from aoi_baselines.evaluation.intervals import interval
 from aoi_baselines.evaluation.tables import as_text, tidy_rows, write_csv
 from aoi_gym import InputError
 from aoi_gym.errors import unknown
-from aoi_gym.files import read_json, write_json
+from aoi_gym.files import is_ours, write_json
+from aoi_gym.folders import locked, remove_files
 
-FORMAT = 1
+FORMAT = 2
+SETTINGS_FILE = "settings.json"  # beside the results of a command
 RESULTS_FILE = "results.json"
 OUTPUTS = ("results.csv", "results.png", RESULTS_FILE)
 
@@ -28,7 +30,7 @@ class PolicyResult:
     Attributes:
         mean_aoi: The weighted mean age over UEs and measured slots.
         ci95: Its interval, which includes the variance between training seeds.
-        gap: ``mean_aoi`` over the level's lower bound, minus 1.
+        gap: ``mean_aoi`` over ``bound``, minus 1.
         difference: ``mean_aoi`` minus the reference's.
         difference_ci95: Its interval, from the pairs of episodes.
         peak_aoi: The mean age just before an update.
@@ -41,6 +43,8 @@ class PolicyResult:
         cluster_size: UEs granted per slot.
         late: The weighted share of ages above ``deadline_slots``, where that is set.
         warm_start: The baseline that an agent imitated before training, if any.
+        bound: The lower bound for this policy, on the shadowing that the episodes drew.
+        bound_kind: ``any`` if that holds for any policy, ``spread`` if for spread grants.
         episodes: Each figure's values, by training seed and then by episode.
     """
 
@@ -62,6 +66,8 @@ class PolicyResult:
     late: float | None = None
     training_seeds: int
     warm_start: str | None
+    bound: float | None = None
+    bound_kind: str | None = None
     episodes: Episodes = dataclasses.field(repr=False)
 
 
@@ -76,6 +82,7 @@ def summarise(
         **labels,
         ci95=interval(own),
         mean_aoi_ms=means["mean_aoi"] * slot_ms,
+        bound=bound,
         gap=None if bound is None else means["mean_aoi"] / bound - 1,
         difference=float(own.mean() - other.mean()),
         difference_ci95=interval(own - own) if episodes is reference else interval(own, other),
@@ -91,7 +98,10 @@ class Results(Mapping[str, PolicyResult]):
     Attributes:
         scenario: The scenario's fields.
         seed: Episode k had the seed ``seed + k``.
-        bounds: The lower bound of each level that was asked for and has one.
+        bounds: The lower bound for any policy, of each level that was asked for and has one.
+            In format 1 it is the bound for spread grants, where there is one.
+        spread_bounds: The tighter one of each level at which a policy is known to spread.
+        format: The version of the file that they were read from.
     """
 
     scenario: dict[str, Any]
@@ -101,6 +111,8 @@ class Results(Mapping[str, PolicyResult]):
     bounds: dict[str, float]
     versions: dict[str, str]
     policies: dict[str, PolicyResult]
+    spread_bounds: dict[str, float] = dataclasses.field(default_factory=dict)
+    format: int = FORMAT
 
     def __getitem__(self, name: str) -> PolicyResult:
         if name not in self.policies:
@@ -114,43 +126,34 @@ class Results(Mapping[str, PolicyResult]):
         return len(self.policies)
 
     def __str__(self) -> str:
-        return as_text(self.to_dict())
+        return as_text(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of results.json."""
-        return {"format": FORMAT, **vars(self), "policies": {k: vars(v) for k, v in self.items()}}
+        later = ("spread_bounds", "bound", "bound_kind") if self.format == 1 else ()
+
+        def fields(of: Any) -> dict[str, Any]:
+            return {name: value for name, value in vars(of).items() if name not in later}
+
+        policies = {name: fields(result) for name, result in self.items()}
+        return {"format": self.format} | fields(self) | {"policies": policies}
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write results.json, results.csv and results.png into a folder."""
-        from aoi_baselines.evaluation.plots import plot_comparison  # matplotlib is slow to load
-
-        folder, content = Path(folder), self.to_dict()
-        for name in OUTPUTS:
-            if (folder / name).exists() and not overwrite:
-                raise InputError(
-                    f"{folder / name} exists: choose another folder, or overwrite=True"
-                )
-        write_csv(folder / "results.csv", tidy_rows(content))
-        plot_comparison(folder / "results.png", content)
-        write_json(folder / RESULTS_FILE, content)
+        folder = Path(folder)
+        with locked(folder):
+            taken = [folder / name for name in OUTPUTS if (folder / name).exists()]
+            if taken and not overwrite:
+                raise InputError(f"{taken[0]} exists: choose another folder, or overwrite=True")
+            if taken and is_ours(folder / SETTINGS_FILE):
+                remove_files(folder, [SETTINGS_FILE])  # or its command would show these as its own
+            write_results(self, folder)
 
 
-def load_results(path: str | os.PathLike[str]) -> Results:
-    """Read a results.json, or the one in a folder."""
-    path = Path(path) / RESULTS_FILE if Path(path).is_dir() else Path(path)
-    return results_from(read_json(path, FORMAT), path)
+def write_results(results: Results, folder: Path) -> None:
+    """`Results.save` for a folder that is already claimed."""
+    from aoi_baselines.evaluation.plots import plot_comparison  # matplotlib is slow to load
 
-
-def results_from(content: dict[str, Any], path: Path) -> Results:
-    """The reverse of `Results.to_dict`. `path` is what an error names."""
-    try:
-        fields = {field.name: content[field.name] for field in dataclasses.fields(Results)}
-        fields["policies"] = {name: _policy_from(row) for name, row in content["policies"].items()}
-    except (KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"{path} holds no results of aoi-gym: bad or missing {error}") from None
-    return Results(**fields)
-
-
-def _policy_from(row: dict[str, Any]) -> PolicyResult:
-    intervals = {key: tuple(value) for key, value in row.items() if isinstance(value, list)}
-    return PolicyResult(**row | intervals)  # type: ignore[arg-type]
+    write_csv(folder / "results.csv", tidy_rows(results))
+    plot_comparison(folder / "results.png", results)
+    write_json(folder / RESULTS_FILE, results.to_dict())

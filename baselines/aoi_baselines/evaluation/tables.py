@@ -1,18 +1,23 @@
-"""Results as tables for a terminal and as CSV. Both take the content of results.json."""
+"""Results as tables for a terminal and as CSV."""
 
 import csv
 import io
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
+from aoi_baselines.evaluation.notes import BOUND_KINDS, cautions
 from aoi_gym.files import write_text
 from aoi_gym.text import printable
+
+if TYPE_CHECKING:
+    from aoi_baselines.evaluation.results import PolicyResult, Results
 
 
 def make_table(
@@ -49,30 +54,34 @@ def with_interval(mean: float, ci95: Sequence[float] | None, sign: str = "") -> 
     return f"{number(mean, sign)} ± {(ci95[1] - ci95[0]) / 2:.{decimals}f}"
 
 
-def label(name: str, row: Mapping[str, Any]) -> str:
+def label(name: str, result: "PolicyResult") -> str:
     """A policy's name, marked if it imitated a baseline."""
-    return name + (f" (warm start: {row['warm_start']})" if row["warm_start"] else "")
+    return name + (f" (warm start: {result.warm_start})" if result.warm_start else "")
 
 
-def comparison(content: Mapping[str, Any]) -> Group:
+def gap(result: "PolicyResult") -> list[str]:
+    """The gap, and the kind of bound that it refers to."""
+    return ["-", "-"] if result.gap is None else [f"{result.gap:+.1%}", str(result.bound_kind)]
+
+
+def comparison(results: "Results") -> Group:
     """The two tables of a comparison, and notes on how to read them."""
-    rows, scenario = content["policies"], content["scenario"]
-    late = scenario["deadline_slots"] is not None
+    late = results.scenario["deadline_slots"] is not None
     means = make_table(
-        f"Mean AoI in slots with 95 % intervals, over {content['episodes']} episodes",
-        ["policy", "level", "mean AoI", "ms", "gap", "difference"],
+        f"Mean AoI in slots with 95 % intervals, over {results.episodes} episodes",
+        ["policy", "level", "mean AoI", "ms", "gap", "bound", "difference"],
         (
             [
-                label(name, row),
-                row["level"],
-                with_interval(row["mean_aoi"], row["ci95"]),
-                number(row["mean_aoi_ms"]),
-                "-" if row["gap"] is None else f"{row['gap']:+.1%}",
+                label(name, r),
+                r.level,
+                with_interval(r.mean_aoi, r.ci95),
+                number(r.mean_aoi_ms),
+                *gap(r),
                 "reference"
-                if name == content["reference"]
-                else with_interval(row["difference"], row["difference_ci95"], "+"),
+                if name == results.reference
+                else with_interval(r.difference, r.difference_ci95, "+"),
             ]
-            for name, row in rows.items()
+            for name, r in results.items()
         ),
         left=2,
     )
@@ -81,53 +90,56 @@ def comparison(content: Mapping[str, Any]) -> Group:
         ["policy", "peak", "p99", "worst UE", "starved", "PER", "cluster"] + ["late"] * late,
         (
             [name]
-            + [f"{row[key]:.1f}" for key in ("peak_aoi", "p99_aoi", "worst_ue_aoi")]
-            + [f"{row['starved_ues']:.2f}", f"{row['per']:.3g}", f"{row['cluster_size']:.1f}"]
-            + ([f"{row['late']:.2%}"] if late else [])
-            for name, row in rows.items()
+            + [f"{age:.1f}" for age in (r.peak_aoi, r.p99_aoi, r.worst_ue_aoi)]
+            + [f"{r.starved_ues:.2f}", f"{r.per:.3g}", f"{r.cluster_size:.1f}"]
+            + ([f"{r.late:.2%}"] if late else [])
+            for name, r in results.items()
         ),
     )
-    return Group(means, tails, *(Text(printable(note)) for note in _notes(content)))
+    return Group(means, tails, *as_lines(_bound_notes(results) + cautions(results)))
 
 
-def _notes(content: Mapping[str, Any]) -> list[str]:
-    rows, notes = content["policies"], []
-    if content["bounds"]:
-        bounds = ", ".join(f"{level} {number(bound)}" for level, bound in content["bounds"].items())
-        notes.append(f"The gap is to the level's lower bound: {bounds}.")
-        notes.append("Some bounds are loose, the blind one always: see docs/baselines.md.")
-    if any(row["gap"] is not None and row["gap"] < 0 for row in rows.values()):
-        notes.append("The bound is on the long-run mean; few or short episodes can fall below it.")
-    if any(row["starved_ues"] > 0 for row in rows.values()):
-        notes.append("Where UEs starve, the mean AoI grows with episode_slots.")
-    notes += [
-        f"The interval of {name} includes its {row['training_seeds']} training seeds."
-        for name, row in rows.items()
-        if row["training_seeds"] > 1
+def as_lines(notes: Iterable[str]) -> list[Text]:
+    """Sentences to print as they are."""
+    return [Text(printable(note)) for note in notes]
+
+
+def _bound_notes(results: "Results") -> list[str]:
+    bounds = {(r.bound_kind, r.bound): 0 for r in results.values() if r.bound_kind}
+    if not bounds:
+        return []
+    words = ", ".join(f"{number(bound)} for {BOUND_KINDS[kind]}" for kind, bound in bounds)
+    drawn = results.format > 1 and results.scenario["shadowing_db"] > 0
+    return [
+        f"The gap is to a lower bound{' on the shadowing of these episodes' * drawn}: {words}.",
+        "Below full-csi a bound may be loose, and for blind it always is: see docs/baselines.md.",
     ]
-    return notes
 
 
-def as_text(content: Mapping[str, Any]) -> str:
-    """`comparison` as a string."""
+def as_text(results: "Results") -> str:
+    """`comparison` as a string that the standard output can take."""
     buffer = io.StringIO()
     console = Console(file=buffer, width=200, color_system=None, force_jupyter=False)
-    console.print(comparison(content))
-    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+    console.print(comparison(results))
+    text = "\n".join(line.rstrip() for line in buffer.getvalue().splitlines()).replace("─", "-")
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if not "±".encode(encoding, "ignore"):
+        text = text.replace(" ± ", "+/-")
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def tidy_rows(content: Mapping[str, Any]) -> list[dict[str, Any]]:
+def tidy_rows(results: "Results") -> list[dict[str, Any]]:
     """A flat row for each policy."""
     rows = []
-    for name, result in content["policies"].items():
-        row = {"policy": name}
-        for key, value in result.items():
+    shared = {key: getattr(results, key) for key in ("reference", "episodes", "seed")}
+    for name, result in results.items():
+        row: dict[str, Any] = {"policy": name}
+        for key, value in vars(result).items():
             if key.endswith("ci95"):
                 row[key + "_low"], row[key + "_high"] = value or (None, None)
-            elif key != "episodes":
+            elif key not in ("episodes", "bound_kind"):
                 row[key] = value
-        shared = {key: content[key] for key in ("reference", "episodes", "seed")}
-        rows.append(row | {"bound": content["bounds"].get(result["level"])} | shared)
+        rows.append(row | shared | {"bound_kind": result.bound_kind})
     return rows
 
 

@@ -1,17 +1,23 @@
 """Where batches run: in this process, in local ones, or on a Dask cluster."""
 
+import concurrent.futures
 import contextlib
+import itertools
+import logging
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import joblib
 
 from aoi_gym import InputError
-from aoi_gym.errors import check_count
+from aoi_gym.errors import check_count, warn
 from aoi_gym.extras import require_extra
 
 _CONNECT_SECONDS = 10
+_CALLS_PER_THREAD = 4  # that wait on the cluster; the rest stay here, to bound its memory
+
+Call = Callable[[], Any]
 
 
 def worker_count(jobs: int) -> int:
@@ -19,38 +25,93 @@ def worker_count(jobs: int) -> int:
     return joblib.cpu_count() if jobs == -1 else check_count("jobs", jobs, high=1024)
 
 
-def run_all(calls: Iterable[Any], jobs: int, cluster: str | None) -> Iterator[Any]:
-    """Yield the results of `joblib.delayed` calls as they end."""
-    with contextlib.ExitStack() as stack:
-        if cluster is not None:
-            stack.enter_context(_connect(cluster))
-            stack.enter_context(joblib.parallel_config(backend="dask"))
-        stack.enter_context(warnings.catch_warnings())
+def run_all(calls: Iterable[Call], jobs: int, cluster: str | None) -> Iterator[Any]:
+    """Yield the results of the calls as they end."""
+    if cluster is None:
+        return _run_here(calls, jobs)
+    if jobs > 1:
+        warn(f"jobs={jobs} starts no processes here, since the work runs on the cluster")
+    return _run_on_cluster(iter(calls), cluster)
+
+
+def _run_here(calls: Iterable[Call], jobs: int) -> Iterator[Any]:
+    parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*tasks.*(cancelled|not used)")  # after Ctrl-C
-        yield from joblib.Parallel(
-            n_jobs=jobs if cluster is None else -1,
-            return_as="generator_unordered",
-            batch_size=1,
-            max_nbytes=None,
-        )(calls)
+        try:
+            yield from parallel(joblib.delayed(call)() for call in calls)
+        except concurrent.futures.BrokenExecutor as error:
+            raise InputError(
+                f"a worker process failed ({str(error).splitlines()[0]}): "
+                "if memory ran out, use fewer jobs"
+            ) from error
+
+
+def _run_on_cluster(calls: Iterator[Call], address: str) -> Iterator[Any]:
+    """Not through joblib, which runs everything in the caller if the cluster has one thread."""
+    require_extra("cluster", "A Dask cluster")
+    import distributed
+
+    lost = (concurrent.futures.CancelledError, distributed.comm.CommClosedError)
+    lost += (distributed.KilledWorker, distributed.client.ClosedClientError)  # type: ignore[assignment]
+    with _quiet("distributed"), _connect(address) as client:
+        running: set[Any] = set()
+        try:
+            while True:
+                room = _CALLS_PER_THREAD * _threads(client, address) - len(running)
+                more = itertools.islice(calls, max(room, 0))
+                running |= {client.submit(call, pure=False) for call in more}
+                if not running:
+                    return
+                with contextlib.suppress(TimeoutError):
+                    distributed.wait(running, _CONNECT_SECONDS, "FIRST_COMPLETED")
+                for future in [future for future in running if future.done()]:
+                    running.remove(future)
+                    yield future.result()
+        except lost as error:
+            raise _lost(address, error) from None
+
+
+def _threads(client: Any, address: str) -> int:
+    try:
+        client.wait_for_workers(1, timeout=3 * _CONNECT_SECONDS)
+        return sum(client.nthreads().values())
+    except TimeoutError:
+        raise InputError(
+            f"cluster={address!r} has no workers: start `dask worker {address}`"
+        ) from None
+    except (OSError, AttributeError, RuntimeError) as error:  # as a closing client fails
+        raise _lost(address, error) from None
+
+
+def _lost(address: str, error: BaseException) -> InputError:
+    return InputError(
+        f"cluster={address!r} was lost or lost its work ({type(error).__name__}): "
+        "start it again; the same command then resumes"
+    )
+
+
+@contextlib.contextmanager
+def _quiet(name: str) -> Iterator[None]:
+    """Dask logs a traceback for each connection that breaks."""
+    loggers = [logging.getLogger(n) for n in list(logging.root.manager.loggerDict) if name in n]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
 
 
 def _connect(address: str) -> Any:
-    require_extra("cluster", "A Dask cluster")
     from distributed import Client
 
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS)
+        return Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(
             f"cluster={address!r} does not answer ({str(error).splitlines()[0]}): "
             "give the address that `dask scheduler` printed"
         ) from None
-    try:
-        client.wait_for_workers(1, timeout=3 * _CONNECT_SECONDS)
-    except TimeoutError:
-        client.close()
-        raise InputError(
-            f"cluster={address!r} has no workers: start `dask worker {address}`"
-        ) from None
-    return client

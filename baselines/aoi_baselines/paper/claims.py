@@ -1,6 +1,7 @@
 """The paper's claims, each with a test that it can fail. Its vague words get a stated threshold."""
 
-from typing import NamedTuple
+import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,21 +11,13 @@ from aoi_baselines.paper.enumeration import (
     best_split,
     expected_ages,
 )
-from aoi_baselines.paper.experiments import SHADOWING_DB, SHADOWING_MS, Rows, select
+from aoi_baselines.paper.experiments import Rows, select
+from aoi_baselines.paper.readings import MEAN_POWERS, READINGS, Claim, over_readings, with_power
 from aoi_baselines.theory import round_robin_aoi
 from aoi_gym import load_scenario
 
 _PERS = (0.1, 0.5, 0.9)
 _ROUNDING = 1e-9
-_SHADOWING = {"fixed": None, "varying": SHADOWING_MS}
-
-
-class Claim(NamedTuple):
-    """A claim, the verdict, and the figure that it rests on."""
-
-    claim: str
-    holds: bool
-    evidence: str
 
 
 def theorem_1() -> Claim:
@@ -61,20 +54,23 @@ def corollary_1() -> Claim:
 
 def lemma_1() -> list[Claim]:
     """The even split against all splits, up to Theorem 2's size and just above it."""
-    scenario, claims = load_scenario("small", fading="iid", shadowing_db=0), []
-    for sizes, scope in (((2, 3, 4), "up to Theorem 2's size"), ((5,), "above that size")):
+
+    def outcome(mean_power: int, sizes: tuple[int, ...]) -> tuple[bool, str]:
+        small = load_scenario("small", fading="iid", shadowing_db=0)
+        scenario = load_scenario(small, snr_db=with_power(small.sorted_snr_db[0], mean_power))
         found = [best_split(scenario, size) for size in sizes]
-        claims.append(
-            Claim(
-                f"Lemma 1: equal shares are best under i.i.d. fading, {scope}",
-                all(even <= best for _, best, even in found),
-                "; ".join(
-                    f"best {'+'.join(map(str, split))} has Σε = {best:.4g}, equal shares {even:.4g}"
-                    for split, best, even in found
-                ),
-            )
+        return all(even <= best for _, best, even in found), "; ".join(
+            f"best {'+'.join(map(str, split))} has Σε = {best:.4g}, equal shares {even:.4g}"
+            for split, best, even in found
         )
-    return claims
+
+    return [
+        over_readings(
+            f"Lemma 1: equal shares are best under i.i.d. fading, {scope}",
+            {(f"mean power {power}",): outcome(power, sizes) for power in MEAN_POWERS},
+        )
+        for sizes, scope in (((2, 3, 4), "up to Theorem 2's size"), ((5,), "above that size"))
+    ]
 
 
 def theorem_2(rows: Rows) -> list[Claim]:
@@ -99,17 +95,21 @@ def theorem_2(rows: Rows) -> list[Claim]:
 
 def clustering_gain(rows: Rows) -> list[Claim]:
     """The optimal size against the two others, by the paired intervals."""
-    claims = []
+    claims, own = [], _column(rows, "cluster_size", policy="round-robin")
     for policy, name in (("urllc", "URLLC"), ("unclustered", "no clustering")):
-        others = select(rows, policy=policy)
-        gains = [row["difference"] / row["mean_aoi"] for row in others]
+        pairs = zip(select(rows, policy=policy), own, strict=True)
+        others = [row for row, size in pairs if row["cluster_size"] != size]
+        gains = [row["difference"] / row["mean_aoi"] for row in others] or [0.0]
         wins = sum((row["difference_ci95_low"] or row["difference"]) > 0 for row in others)
+        ties = len(own) - len(others)
         claims.append(
             Claim(
-                f"The optimal size beats {name} in all settings",
-                wins == len(others),
-                f"it wins in {wins} of {len(others)}, with an AoI {min(gains):.1%} to "
-                f"{max(gains):.1%} lower",
+                f"The optimal size beats {name} wherever the two differ",
+                0 < wins == len(others),
+                f"it wins in {wins} of {len(others)} settings, with an AoI {min(gains):.1%} to "
+                f"{max(gains):.1%} lower"
+                + f"; in {ties} more both pick the same size"
+                * (ties > 0),
             )
         )
     return claims
@@ -119,55 +119,73 @@ def _column(rows: Rows, name: str, **wanted: object) -> np.ndarray:
     return np.array([row[name] for row in select(rows, **wanted)])
 
 
-def heuristics(rows: Rows) -> list[Claim]:
-    """The full heuristic against the blind scheduler, and against the best policy known."""
-    claims = []
-    for name, words in (("mean_aoi", "AoI"), ("per", "PER")):
-        ratio = _column(rows, name, policy="recursive") / _column(rows, name, policy="round-robin")
-        claims.append(
-            Claim(
-                f"The heuristics lower the {words} at every shadowing",
-                bool((ratio < 1).all()),
-                f"recursive has {ratio.min():.2f} to {ratio.max():.2f} times round robin's {words}",
-            )
-        )
-    best = _column(rows, "mean_aoi", policy="priced-csi")
-    printed = _column(rows, "mean_aoi", policy="recursive") / best
-    tuned = _column(rows, "mean_aoi", policy="recursive:cluster_size=best") / best
-    near = Claim(
-        'The heuristics are "near-optimal": within 25 % of the best policy known',
-        bool((printed <= 1.25).all()),
-        f"recursive has {printed.min():.1f} to {printed.max():.1f} times priced-csi's AoI, and "
-        f"{tuned.min():.1f} to {tuned.max():.1f} times at its best size",
+def _over_readings(
+    claim: str, rows: Rows, judge: Callable[[Rows], tuple[bool, str]], more: str = ""
+) -> Claim:
+    outcomes = {one.words(): judge(select(rows, **one._asdict())) for one in READINGS}
+    return over_readings(claim, outcomes, more)
+
+
+def _lower(figure: str, words: str, rows: Rows) -> tuple[bool, str]:
+    own, blind = (_column(rows, figure, scheduler=name) for name in ("recursive", "round-robin"))
+    lower, ratio = int((own < blind).sum()), own / np.maximum(blind, 1e-300)
+    return 2 * lower > len(own), (
+        f"recursive has {ratio.min():.2f} to {ratio.max():.2f} times round robin's {words}, "
+        f"and less at {lower} of {len(own)} shadowings"
     )
-    return [*claims, near]
 
 
-def blind_under_shadowing(rows: Rows) -> list[Claim]:
-    """Round robin at the strongest shadowing against the weakest."""
-    claims = []
-    for kind, time in _SHADOWING.items():
-        weak, *_, strong = select(rows, policy="round-robin", shadowing_ms=time)
-        claims.append(
-            Claim(
-                f'Blind AoI is "satisfactory" under strong {kind} shadowing: at most twice that at '
-                f"{SHADOWING_DB[0]} dB, and under 1 % of the UEs starve",
-                strong["mean_aoi"] <= 2 * weak["mean_aoi"] and strong["starved_ues"] < 10,
-                f"at {SHADOWING_DB[-1]} dB it is {strong['mean_aoi']:.0f} slots against "
-                f"{weak['mean_aoi']:.0f}, and {strong['starved_ues']:.1f} of 1000 UEs starve",
+def _near_optimal(rows: Rows) -> tuple[bool, str]:
+    own, best = (_column(rows, "mean_aoi", scheduler=name) for name in ("recursive", "priced-csi"))
+    ratio = own / best
+    evidence = f"recursive has {ratio.min():.1f} to {ratio.max():.1f} times priced-csi's AoI"
+    return bool((ratio <= 1.25).all()), evidence
+
+
+def _satisfactory(rows: Rows) -> tuple[bool, str]:
+    weak, *_, strong = select(rows, scheduler="round-robin")
+    starved = strong["starved_ues"] / strong["num_ues"]
+    return strong["mean_aoi"] <= 2 * weak["mean_aoi"] and starved < 0.01, (
+        f"it is {strong['mean_aoi']:.0f} slots against {weak['mean_aoi']:.0f}, "
+        f"and {starved:.1%} of the UEs starve"
+    )
+
+
+def under_fading(readings: Rows, shadowing: Rows) -> list[Claim]:
+    """The claims of the system-level simulation, under each reading of it."""
+    tuned = _column(shadowing, "mean_aoi", policy="recursive:cluster_size=best")
+    tuned = tuned / _column(shadowing, "mean_aoi", policy="priced-csi")
+    return [
+        *(
+            _over_readings(
+                f'The heuristics "generally" lower the {words}: at most shadowings',
+                readings,
+                functools.partial(_lower, figure, words),
             )
-        )
-    return claims
+            for figure, words in (("mean_aoi", "AoI"), ("per", "PER"))
+        ),
+        _over_readings(
+            'The heuristics are "near-optimal": within 25 % of the best policy known',
+            readings,
+            _near_optimal,
+            f", and {tuned.min():.1f} to {tuned.max():.1f} times at its best size",
+        ),
+        _over_readings(
+            'Blind AoI is "satisfactory" under strong shadowing: at the strongest at most twice '
+            "that at the weakest, and under 1 % of the UEs starve",
+            readings,
+            _satisfactory,
+        ),
+    ]
 
 
-def check_all(cluster_size: Rows, clustering: Rows, shadowing: Rows) -> list[Claim]:
-    """All claims, from the rows of the three experiments."""
+def check_all(cluster_size: Rows, clustering: Rows, shadowing: Rows, readings: Rows) -> list[Claim]:
+    """All claims, from the rows of the experiments. Those on a flat channel have one reading."""
     return [
         theorem_1(),
         corollary_1(),
         *lemma_1(),
         *theorem_2(cluster_size),
         *clustering_gain(clustering),
-        *heuristics(shadowing),
-        *blind_under_shadowing(shadowing),
+        *under_fading(readings, shadowing),
     ]

@@ -1,10 +1,12 @@
-"""The paper's three experiments, each as rows of a table."""
+"""The paper's experiments, each as rows of a table."""
 
+import itertools
 from typing import Any
 
 from aoi_baselines.evaluation.experiment import Experiment
 from aoi_baselines.evaluation.results import Results
 from aoi_baselines.evaluation.tables import tidy_rows
+from aoi_baselines.paper.readings import READINGS, SHADOWING_MS, Reading
 from aoi_baselines.theory import (
     flat_network,
     real_cluster_size,
@@ -24,7 +26,6 @@ GRIDS: dict[str, tuple[int, ...]] = {
 }
 UE_COUNTS = (50, 200, 500, 1000, 2000)
 SHADOWING_DB = (1, 2, 3, 4, 5)
-SHADOWING_MS = 20.0
 SIZE_RULES = ("round-robin", "urllc", "unclustered")
 SCHEDULERS = (
     "round-robin",
@@ -73,7 +74,7 @@ def _tabulate_clustering(results: list[Results]) -> Rows:
     for (field, value), result in zip(_POINTS, results, strict=True):
         scenario = _flat(field, value)
         network = flat_network(scenario)
-        for row in tidy_rows(result.to_dict()):
+        for row in tidy_rows(result):
             size = round(row["cluster_size"])
             formula = {
                 "formula_aoi": network.aoi(size),
@@ -98,8 +99,42 @@ def _tabulate_shadowing(results: list[Results]) -> Rows:
     return [
         {field: result.scenario[field] for field in ("shadowing_db", "shadowing_ms")} | row
         for result in results
-        for row in tidy_rows(result.to_dict())
+        for row in tidy_rows(result)
     ]
+
+
+def _as_read(reading: Reading, variance: float) -> Scenario:
+    reference_db = load_scenario("paper").sorted_snr_db[0]
+    return load_scenario("paper", **reading.fields(reference_db, variance))
+
+
+def _reading_scenarios() -> list[Scenario]:
+    return list({_as_read(one, variance): 0 for one in READINGS for variance in SHADOWING_DB})
+
+
+def _reading_policies(online: bool) -> dict[str, str]:
+    # Under every reading Theorem 2 gets the table's reference SNR, which is without fading.
+    size = whole_cluster_size(flat_network(load_scenario("paper")))
+    stage = f":cluster_size={size}" + ",sizer=adaptive" * online
+    return {name: name + stage for name in ("round-robin", "recursive")} | {
+        "priced-csi": "priced-csi"
+    }
+
+
+def _plan_readings(runs: int, seed: int) -> Experiment:
+    specs = {spec: 0 for online in (False, True) for spec in _reading_policies(online).values()}
+    return Experiment(list(specs), _reading_scenarios(), runs, seed)
+
+
+def _tabulate_readings(results: list[Results]) -> Rows:
+    found, rows = dict(zip(_reading_scenarios(), results, strict=True)), []
+    for reading, variance in itertools.product(READINGS, SHADOWING_DB):
+        scenario = _as_read(reading, variance)
+        by_spec = {row["policy"]: row for row in tidy_rows(found[scenario])}
+        setting = reading._asdict() | {"variance": variance, "num_ues": scenario.num_ues}
+        for name, spec in _reading_policies(reading.online).items():
+            rows.append(setting | {"scheduler": name} | by_spec[spec])
+    return rows
 
 
 def select(rows: Rows, **wanted: Any) -> Rows:
@@ -110,4 +145,5 @@ def select(rows: Rows, **wanted: Any) -> Rows:
 SIMULATIONS = (
     ("clustering", _plan_clustering, _tabulate_clustering),
     ("shadowing", _plan_shadowing, _tabulate_shadowing),
+    ("readings", _plan_readings, _tabulate_readings),
 )

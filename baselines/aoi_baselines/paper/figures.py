@@ -10,11 +10,11 @@ from aoi_baselines.paper.experiments import (
     GRIDS,
     SCHEDULERS,
     SHADOWING_DB,
-    SHADOWING_MS,
     SIZE_RULES,
     Rows,
     select,
 )
+from aoi_baselines.paper.readings import SHADOWING_MS
 
 _WIDTH = 7.16
 _AXIS = {
@@ -105,7 +105,7 @@ def plot_shadowing(paths: Sequence[Path], rows: Rows) -> None:
                 top.errorbar(x, aoi, _half_interval(own), **style, capsize=2, label=name)
                 middle.plot(x, per, **style)
                 bottom.plot(x, starved, **style)
-            top.plot(x, bound, ":", color="k", label="lower bound, full CSI")
+            top.plot(x, bound, ":", color="k", label="lower bound for any policy")
             top.set_title(title)
             bottom.set(xlabel=r"shadowing $\sigma$ (dB)", xticks=SHADOWING_DB)
         log_axis(panels[0, 0], "y", [row["mean_aoi"] for row in rows])

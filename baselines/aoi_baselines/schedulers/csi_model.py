@@ -7,7 +7,8 @@ import numpy as np
 from aoi_gym.jit import inline
 from aoi_gym.simulator.radio import capacity_of, dispersion_of, to_linear
 
-CAPACITY, DISPERSION, DOUBT = range(3)
+# A belief's columns. From the last on, if it has any, are the covariances with the other bands.
+CAPACITY, DISPERSION, DOUBT, SHARED_DOUBT = range(4)
 
 
 @inline

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.schedulers.chance import Link, headroom_of, make_link
-from aoi_baselines.schedulers.csi_model import CAPACITY, DOUBT, believe
+from aoi_baselines.schedulers.csi_model import CAPACITY, DOUBT, SHARED_DOUBT, believe
 from aoi_baselines.schedulers.grants import Grants, bid
 from aoi_gym import Scenario
 from aoi_gym.jit import inline, kernel
@@ -22,7 +22,7 @@ class Offers(NamedTuple):
     band_sizes: np.ndarray
     rssi_db: np.ndarray  # (B, I)
     snr_db: np.ndarray  # (B, I, K)
-    belief: np.ndarray  # (B, I, K, 3)
+    belief: np.ndarray  # (B, I, K, 3 or 3 + K)
     order: np.ndarray  # (B, I, K), best band first
     size: np.ndarray  # (B, I), of the most efficient grant with all bands free
     efficiency: np.ndarray  # (B, I), its chance per sub-carrier; negative for a hopeless UE
@@ -30,21 +30,22 @@ class Offers(NamedTuple):
     sent_sums: np.ndarray  # (B, I, 2), its sums; zero once its outcome is taken in
 
 
-def make_offers(scenario: Scenario, num_envs: int) -> Offers:
-    """Offers that know nothing yet."""
+def make_offers(scenario: Scenario, num_envs: int, *, with_csi: bool) -> Offers:
+    """Offers that know nothing yet. Without CSI, beliefs also have the bands' covariances."""
     shape, bands = (num_envs, scenario.num_ues), scenario.num_bands
+    rho = scenario.csi_correlation if with_csi else 0.0
     return Offers(
         link=make_link(scenario),
-        rho=scenario.csi_correlation,
+        rho=rho,
         rssi_tells=scenario.fading in ("iid", "block"),
         band_sizes=scenario.band_sizes,
         rssi_db=np.full(shape, math.nan, dtype=np.float32),
         snr_db=np.zeros((*shape, bands), dtype=np.float32),
-        belief=np.zeros((*shape, bands, 3)),
+        belief=np.zeros((*shape, bands, SHARED_DOUBT + (0 if with_csi else bands))),
         order=np.zeros((*shape, bands), dtype=np.int32),
         size=np.zeros(shape, dtype=np.int64),
         efficiency=np.zeros(shape),
-        sent=np.zeros((*shape, bands if scenario.csi_correlation < 1 else 0), dtype=np.int32),
+        sent=np.zeros((*shape, bands if rho < 1 else 0), dtype=np.int32),
         sent_sums=np.zeros((*shape, 2)),
     )
 
@@ -54,10 +55,7 @@ def update_offers(
     snr_db: np.ndarray, rssi_db: np.ndarray, ack: np.ndarray, o: Offers, g: Grants
 ) -> None:
     """Take in a slot's observation."""
-    total = 0
-    for band in range(len(o.band_sizes)):
-        g.free[band] = o.band_sizes[band]
-        total += o.band_sizes[band]
+    total = free_all_bands(o, g)
     for net in range(len(rssi_db)):
         for ue in range(rssi_db.shape[1]):
             changed = o.rssi_db[net, ue] != rssi_db[net, ue]
@@ -66,15 +64,32 @@ def update_offers(
                 o.snr_db[net, ue, band] = snr_db[net, ue, band]
             if not changed and (o.rho == 1 or o.sent_sums[net, ue, 1] == 0):
                 continue
-            belief, order = o.belief[net, ue], o.order[net, ue]
+            belief = o.belief[net, ue]
             if changed:
                 o.rssi_db[net, ue] = rssi_db[net, ue]
                 believe(snr_db[net, ue], np.float64(rssi_db[net, ue]), o.rho, o.band_sizes, belief)
             else:
                 _learn(o.link, belief, o.sent[net, ue], o.sent_sums[net, ue], ack[net, ue] == 1)
-            o.sent_sums[net, ue, 1] = 0.0
-            sort_descending(belief[:, CAPACITY], order)
-            o.size[net, ue], o.efficiency[net, ue] = bid(o.link, belief, order, g, 0, total)
+            renew_offer(o, g, net, ue, total)
+
+
+@inline
+def free_all_bands(o: Offers, g: Grants) -> int:
+    """Start from an empty spectrum; return its sub-carriers."""
+    total = 0
+    for band in range(len(o.band_sizes)):
+        g.free[band] = o.band_sizes[band]
+        total += o.band_sizes[band]
+    return total
+
+
+@inline
+def renew_offer(o: Offers, g: Grants, net: int, ue: int, total: int) -> None:
+    """Work out a UE's best grant after its belief has changed."""
+    belief, order = o.belief[net, ue], o.order[net, ue]
+    o.sent_sums[net, ue, 1] = 0.0
+    sort_descending(belief[:, CAPACITY], order)
+    o.size[net, ue], o.efficiency[net, ue] = bid(o.link, belief, order, g, 0, total)
 
 
 @inline
@@ -88,14 +103,22 @@ def note_grants(o: Offers, g: Grants, net: int, count: int) -> None:
 
 
 @inline
+def surprise_of(
+    link: Link, capacity: float, variance: float, acked: bool
+) -> tuple[float, float, float]:
+    """An outcome's sign, the headroom that the grant had for it, and the inverse Mills ratio."""
+    sign = 1.0 if acked else -1.0
+    room = max(sign * headroom_of(link, capacity, variance), -6.0)
+    return sign, room, math.exp(-room * room / 2) / math.sqrt(2 * math.pi) / q_function(-room)
+
+
+@inline
 def _learn(link: Link, belief: np.ndarray, sent: np.ndarray, sums: np.ndarray, acked: bool) -> None:
     """An outcome cuts the normal belief in two; keep the mean and variance of what is left.
 
     An estimate's error lasts as long as the fading, so without this a failed grant is repeated.
     """
-    sign = 1.0 if acked else -1.0
-    room = max(sign * headroom_of(link, sums[0], sums[1]), -6.0)
-    surprise = math.exp(-room * room / 2) / math.sqrt(2 * math.pi) / q_function(-room)
+    sign, room, surprise = surprise_of(link, sums[0], sums[1], acked)
     for band in range(len(sent)):
         share, doubt = sent[band] * math.sqrt(link.symbols / sums[1]), belief[band, DOUBT]
         belief[band, CAPACITY] = max(belief[band, CAPACITY] + sign * surprise * share * doubt, 0.0)

@@ -8,11 +8,11 @@ import numpy as np
 from aoi_baselines.channel_statistics import band_moments, typical_gains
 from aoi_gym import Scenario
 from aoi_gym.link import from_db, per_from_sums
-from aoi_gym.simulator.allocate import fade_chance
+from aoi_gym.simulator.allocate import fade_chance, shadow_chance
 from aoi_gym.simulator.scales import age_scale
 
 _SHADOW_POINTS = np.linspace(-4.5, 4.5, 37)
-_SNR_GROUPS = 8
+_MOST_SNRS = 64  # more different ones are grouped
 _LONGEST_RUN = 200  # of failures that is followed one by one; the rest is a geometric tail
 
 
@@ -30,26 +30,46 @@ def fading_cluster_size(scenario: Scenario) -> int:
         low, high = sizes[max(best - 1, 0)], sizes[min(best + 1, len(sizes) - 1)]
 
 
+def _population(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+    """Shadowed SNRs in dB and their masses. Along a row are those that one UE moves between."""
+    sigma = scenario.shadowing_db
+    points = _SHADOW_POINTS if sigma else np.zeros(1)
+    snr_db, counts = np.unique(scenario.sorted_snr_db, return_counts=True)
+    varies = sigma > 0 and scenario.shadowing_ms is not None
+    if varies and len(snr_db) > 1:
+        snr_db, counts = _grouped(snr_db, counts, max(sigma, np.ptp(snr_db) / 16))
+        points = points[::3]
+    shadowed = np.add.outer(snr_db, sigma * points)
+    mass = np.outer(counts, np.exp(-(points**2) / 2))
+    if varies or shadowed.size <= _MOST_SNRS:
+        return shadowed, mass
+    shadowed, mass = _grouped(shadowed.ravel(), mass.ravel(), np.ptp(shadowed) / _MOST_SNRS)
+    return shadowed[:, None], mass[:, None]
+
+
+def _grouped(snr_db: np.ndarray, mass: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Grouped by value and not by rank, since a few weak UEs decide the size."""
+    group = np.unique((snr_db - snr_db.min()) // step, return_inverse=True)[1]
+    total = np.bincount(group, mass)
+    return np.bincount(group, snr_db * mass) / total, total
+
+
 class _RoundRobinModel:
     """Arrays have shape (mean SNR, fading). A UE's age is a period for each failure in a row."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        points = _SHADOW_POINTS if scenario.shadowing_db else np.zeros(1)
-        groups = np.array_split(
-            np.sort(scenario.per_ue("snr_db")), min(scenario.num_ues, _SNR_GROUPS)
-        )
-        snr_db, counts = np.unique([np.median(group) for group in groups], return_counts=True)
-        mass = np.outer(counts, np.exp(-(points**2) / 2)).ravel()
-        self._mass = mass / mass.sum()
+        snr_db, mass = _population(scenario)
+        self._mass = mass.ravel() / mass.sum()
+        self._draws = mass[0] / mass[0].sum()
         gains, sizes = typical_gains(scenario, 1024), scenario.band_sizes
-        means = from_db(np.add.outer(snr_db, scenario.shadowing_db * points)).ravel()
+        means = from_db(snr_db).ravel()
         self._moments = np.stack([band_moments(mean * gains, sizes) for mean in means], axis=1)
         self._fade_chance = fade_chance(scenario)
         if str(scenario.fading).startswith("tdl"):
             # Clarke's model stays coherent for about 0.423 / f_D.
             self._fade_chance = min(1.0, scenario.slot_ms / 1000 * scenario.doppler_hz / 0.423)
-        self._shadow_chance = min(1.0, scenario.slot_ms / (scenario.shadowing_ms or math.inf))
+        self._shadow_chance = shadow_chance(scenario)
 
     def _per(self, blocklength: int) -> np.ndarray:
         s, (nats, spread, variance) = self._scenario, self._moments
@@ -73,7 +93,10 @@ class _RoundRobinModel:
         for _ in runs[:_LONGEST_RUN]:
             chances.append(float(self._mass @ all_failed.mean(axis=1)))
             all_failed = all_failed + faded * (all_failed.mean(axis=1, keepdims=True) - all_failed)
-            all_failed = per * (all_failed + shadowed * (self._mass @ all_failed - all_failed))
+            # New shadowing leaves a UE its own mean SNR.
+            by_ue = all_failed.reshape(-1, len(self._draws), per.shape[1])
+            by_ue = by_ue + shadowed * ((self._draws @ by_ue)[:, None] - by_ue)
+            all_failed = per * by_ue.reshape(per.shape)
         decay = chances[-1] / chances[-2] if chances[-2] > 0 else 0.0
         tail = chances[-1] * decay ** runs[: len(runs) - len(chances)]
         return (period + 1) / 2 + period * float(np.concatenate([chances, tail]) @ in_reach)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.schedulers.chance import HOPELESS, Link, chance_of
-from aoi_baselines.schedulers.csi_model import CAPACITY, DISPERSION, DOUBT
+from aoi_baselines.schedulers.csi_model import CAPACITY, DISPERSION, DOUBT, SHARED_DOUBT
 from aoi_gym.jit import inline
 
 _TYPICAL_HEADROOM = 1.3
@@ -45,9 +45,11 @@ def make_grants(rows: int, bands: int, total: int) -> Grants:
 
 
 @inline
-def added(link: Link, belief: np.ndarray, band: int, held: int, by: int) -> Sums:
+def added(link: Link, belief: np.ndarray, band: int, held: np.ndarray, by: int) -> Sums:
     """How the sums change with `by` more sub-carriers. A band's error is common to all of it."""
-    doubt = link.symbols * belief[band, DOUBT] * (2 * held + by) * by
+    doubt = link.symbols * belief[band, DOUBT] * (2 * held[band] + by) * by
+    for other in range(belief.shape[1] - SHARED_DOUBT):
+        doubt += 2 * link.symbols * by * held[other] * belief[band, SHARED_DOUBT + other]
     return by * belief[band, CAPACITY], by * belief[band, DISPERSION] + doubt
 
 
@@ -74,7 +76,7 @@ def bid(
         if short > 0 and belief[band, DOUBT] == 0:
             room = min(g.free[band] - held[band], left - size)
             count = max(int(min(short / belief[band, CAPACITY], room)), 1)
-        step = added(link, belief, band, held[band], count)
+        step = added(link, belief, band, held, count)
         capacity, variance = capacity + step[0], variance + step[1]
         held[band] += count
         size += count
@@ -103,7 +105,7 @@ def _safest_band(
     for place in range(len(order)):
         band = order[place]
         if held[band] < free[band]:
-            step = added(link, belief, band, held[band], 1)
+            step = added(link, belief, band, held, 1)
             if step[0] - caution * step[1] > best_gain:
                 best, best_gain = band, step[0] - caution * step[1]
             looked += 1

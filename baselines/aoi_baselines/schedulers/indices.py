@@ -4,6 +4,7 @@ import numpy as np
 
 from aoi_baselines.policy import Observation
 from aoi_baselines.schedulers.chance import HOPELESS
+from aoi_baselines.schedulers.fall import ExpectedFall
 from aoi_baselines.schedulers.heap import take_largest
 from aoi_baselines.schedulers.rssi_model import (
     RssiModel,
@@ -62,28 +63,59 @@ class AoiIndex(IndexSelector):
         return index
 
 
-class MaxAge(IndexSelector):
+class CappedAoiIndex(AoiIndex):
+    """The paper's index among the UEs that keep to ε_max, as far as RSSI and fading tell."""
+
+    def start(self, work: Work) -> None:
+        """Forget the channels."""
+        super().start(work)
+        model = fading_model(self.scenario, comb=False)
+        self._likely = SuccessTracker(model, len(work.size), self.scenario.num_ues)
+
+    def run(self, obs: Observation, work: Work, slot: int) -> None:
+        """Set the cluster."""
+        per = 1 - self._likely(obs["rssi_db"], self.scenario.num_subcarriers // work.size)
+        self._allowed = per <= self.scenario.max_per
+        super().run(obs, work, slot)
+
+    def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
+        """ζ, or −1 above ε_max."""
+        return np.where(self._allowed, super().index(obs, chance), -1.0)
+
+
+class ByFall(IndexSelector):
+    """Kadota's indices are for λ = 1. In them, d is the expected fall in age, which is then h."""
+
+    def start(self, work: Work) -> None:
+        """Start with fresh UEs."""
+        super().start(work)
+        self.fall = ExpectedFall(self.scenario, len(work.size))
+
+
+class MaxAge(ByFall):
     """Kadota's greedy policy."""
 
     def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
-        """w·h."""
-        return self.weights * obs["aoi"]
+        """w·d."""
+        return self.weights * self.fall(obs)
 
 
-class MaxWeight(IndexSelector):
+class MaxWeight(ByFall):
     """Kadota's Max-Weight policy."""
 
     def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
-        """w·p·h(h+2)."""
-        return self.weights * chance * obs["aoi"] * (obs["aoi"] + 2)
+        """w·p·d(d+2)."""
+        fall = self.fall(obs)
+        return self.weights * chance * fall * (fall + 2)
 
 
-class Whittle(IndexSelector):
+class Whittle(ByFall):
     """Kadota's Whittle index. It stays large as p → 0, so hopeless UEs are kept out."""
 
     def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
-        """w·p·h(h + 2/p − 1)/2."""
-        index = self.weights * obs["aoi"] * (chance * (obs["aoi"] - 1) + 2) / 2
+        """w·p·d(d + 2/p − 1)/2."""
+        fall = self.fall(obs)
+        index = self.weights * fall * (chance * (fall - 1) + 2) / 2
         return np.where(chance < HOPELESS, -1.0, index)
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from aoi_baselines.schedulers.chance import Link, chance_of, headroom_of
+from aoi_baselines.schedulers.csi_model import SHARED_DOUBT
 from aoi_baselines.schedulers.grants import Grants, Sums, added
 from aoi_gym.jit import inline
 from aoi_gym.simulator.radio import q_function
@@ -69,8 +70,10 @@ def _sums_after(link: Link, beliefs: np.ndarray, g: Grants, row: int, out: int, 
     belief, capacity, variance = beliefs[g.ues[row]], g.sums[row, 0], g.sums[row, 1]
     for band, by in ((out, -1), (into, 1)):
         if band != _NO_BAND:
-            step = added(link, belief, band, g.held[row, band], by)
+            step = added(link, belief, band, g.held[row], by)
             capacity, variance = capacity + step[0], variance + step[1]
+    if belief.shape[1] > SHARED_DOUBT and min(out, into) != _NO_BAND:
+        variance -= 2 * link.symbols * belief[out, SHARED_DOUBT + into]
     return capacity, max(variance, 1e-12)
 
 
@@ -102,5 +105,5 @@ def _change(link: Link, beliefs: np.ndarray, g: Grants, row: int, out: int, into
     by_variance = -density * room / (2 * variance)
     belief = beliefs[g.ues[row]]
     for band in range(len(g.free)):
-        step = added(link, belief, band, g.held[row, band], 1)
+        step = added(link, belief, band, g.held[row], 1)
         g.gain[row, band] = by_capacity * step[0] + by_variance * step[1]

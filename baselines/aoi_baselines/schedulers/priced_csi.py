@@ -5,7 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.policy import Observation
-from aoi_baselines.schedulers.csi_offers import Offers, make_offers, note_grants, update_offers
+from aoi_baselines.schedulers.csi_offers import (
+    Offers,
+    free_all_bands,
+    make_offers,
+    note_grants,
+    update_offers,
+)
 from aoi_baselines.schedulers.grants import Grants, bid, make_grants
 from aoi_baselines.schedulers.heap import build_heap, pop, sift_down
 from aoi_baselines.schedulers.local_search import give_leftover, trade
@@ -32,17 +38,21 @@ class PricedCsi(Priced):
         """Forget the channels."""
         super().start(num_envs)
         s = self.scenario
-        self._offers = make_offers(s, num_envs)
+        self._offers = make_offers(s, num_envs, with_csi=self.level == "full-csi")
         self._queue = _Queue(np.zeros(s.num_ues), np.zeros(s.num_ues, dtype=np.int64))
         self._band_start = band_starts(s.band_sizes)
         self._grants = make_grants(
             min(s.num_ues, s.num_subcarriers), s.num_bands, s.num_subcarriers
         )
 
+    def update(self, obs: Observation, offers: Offers, grants: Grants) -> None:
+        """Take a slot's observation into the beliefs and offers."""
+        update_offers(obs["snr_db"], obs["rssi_db"], obs["ack"], offers, grants)
+
     def decide(self, obs: Observation) -> np.ndarray:
         """The allocations."""
         offers, grants = self._offers, self._grants
-        update_offers(obs["snr_db"], obs["rssi_db"], obs["ack"], offers, grants)
+        self.update(obs, offers, grants)
         _allocate(self.values(obs), self._queue, offers, grants, self._band_start, self.owner)
         return self.owner
 
@@ -53,8 +63,7 @@ def _allocate(
 ) -> None:
     total, ues = owner.shape[1], len(s.price)
     for net in range(len(owner)):
-        for band in range(len(g.free)):
-            g.free[band] = offers.band_sizes[band]
+        free_all_bands(offers, g)
         rate = 0.0
         for ue in range(ues):
             efficiency = offers.efficiency[net, ue]

@@ -47,6 +47,7 @@ class PricedRssi(Priced):
     """
 
     level = "ack-rssi"
+    spread = True
 
     def start(self, num_envs: int) -> None:
         """Forget the channels."""

@@ -6,6 +6,7 @@ from aoi_baselines.policy import Observation
 from aoi_baselines.schedulers.heap import take_largest
 from aoi_baselines.schedulers.indices import (
     AoiIndex,
+    CappedAoiIndex,
     MaxAge,
     MaxWeight,
     ProportionalFair,
@@ -83,6 +84,7 @@ SELECTORS = {
     "weighted-round-robin": WeightedRoundRobin,
     "random": RandomCluster,
     "aoi-index": AoiIndex,
+    "aoi-index-capped": CappedAoiIndex,
     "max-age": MaxAge,
     "max-weight": MaxWeight,
     "whittle": Whittle,

@@ -28,6 +28,13 @@ class FixedSize(Stage):
         work.size[:] = self.size
 
 
+class FadingSize(FixedSize):
+    """Round robin's best size under the scenario's fading, shadowing and spread of SNRs."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario, fading_cluster_size(scenario))
+
+
 class AdaptiveSize(FixedSize):
     """Theorem 2's size, at the SNR at which a flat channel would give the reported PER."""
 
@@ -68,6 +75,6 @@ SIZERS = {
     "theorem-2": lambda scenario: FixedSize(scenario, _size_at(flat_network(scenario))),
     "urllc": lambda scenario: FixedSize(scenario, urllc_cluster_size(scenario)),
     "unclustered": lambda scenario: FixedSize(scenario, 1),
-    "fading": lambda scenario: FixedSize(scenario, fading_cluster_size(scenario)),
+    "fading": FadingSize,
     "adaptive": AdaptiveSize,
 }

@@ -55,6 +55,7 @@ class ThreeStage(BatchedPolicy):
         else:
             first = (AdaptiveSize if sizer == "adaptive" else FixedSize)(known, cluster_size)
         self.stages = [first, *later]
+        self.spread = type(later[1]) in (UniformAssigner, InterleavedAssigner)
         needed = _highest_level(self.stages)
         self.level = level or needed
         if LEVELS.index(self.level) < LEVELS.index(needed):

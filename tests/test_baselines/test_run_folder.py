@@ -1,0 +1,97 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from aoi_baselines import evaluate, load_results
+from aoi_gym import InputError, folders
+from support import files_in
+
+QUICK = "--scenario tiny --policies random --episodes 3 --no-bounds --out run"
+MINE = {"unfinished/chapter3.tex": b"a", "unfinished/episodes/notes.json": b"b", "sweep.png": b"c"}
+
+
+def plant(files):
+    for name, content in files.items():
+        Path("run", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("run", name).write_bytes(content)
+
+
+def interrupted(command, line):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("aoi_baselines.evaluation.plots.plot_comparison", interrupt)
+        command(line, status=130)
+
+
+def test_no_run_removes_a_users_file_or_leaves_a_stale_one_of_ours(command):
+    plant(MINE)
+    command(f"compare {QUICK}")
+    command(f"compare {QUICK}")
+    interrupted(command, f"compare {QUICK} --seed 5 --overwrite")
+    plant({"unfinished/episodes/.0-0-0-0-9.json.0123abcd.partial": b"{"})
+    command(f"sweep --vary snr_db=3,4 {QUICK} --overwrite")
+    left = files_in("run")
+    assert {name: left.pop(name) for name in MINE} == MINE
+    assert set(left) == {
+        "settings.json",
+        "sweep.json",
+        "sweep.csv",
+        "sweep-aoi.png",
+        "sweep-per.png",
+    }
+
+
+def test_a_run_that_is_stopped_as_it_writes_leaves_the_old_one_whole(command):
+    command(f"compare {QUICK}")
+    before = files_in("run")
+    interrupted(command, f"compare {QUICK} --seed 5 --overwrite")
+    assert before.items() <= files_in("run").items()
+
+
+def test_a_users_own_settings_file_is_not_overwritten(command):
+    plant({"settings.json": b'{"editor": 1}'})
+    assert "not aoi-gym's" in command(f"compare {QUICK} --overwrite", status=2).err
+    assert files_in("run") == {"settings.json": b'{"editor": 1}'}
+
+
+def test_results_saved_over_a_run_are_not_shown_as_that_run(command):
+    command(f"compare {QUICK}")
+    evaluate("unclustered", "tiny", episodes=1).save("run", overwrite=True)
+    assert "exists" in command(f"compare {QUICK}", status=2).err
+
+
+@pytest.mark.parametrize("figures", [None, {"mean_aoi": [1, 1, 1]}, "short", "text"])
+def test_a_damaged_batch_is_done_again(command, figures):
+    interrupted(command, f"compare {QUICK}")
+    (path,) = Path("run/unfinished/episodes").iterdir()
+    content = json.loads(path.read_text())
+    expected = content["figures"]["mean_aoi"]
+    if figures in ("short", "text"):
+        figures = content["figures"] | {"mean_aoi": [1] if figures == "short" else ["1"] * 3}
+    path.write_text(json.dumps(content | {"figures": figures}))
+    command(f"compare {QUICK}")
+    assert load_results("run")["random"].episodes["mean_aoi"] == [expected]
+
+
+@pytest.mark.parametrize("edit", [('"points"', '"point"'), ('"values"', '"v"'), ('"per"', '"p"')])
+def test_an_edited_sweep_is_refused_in_one_line(command, edit):
+    line = f"sweep --vary snr_db=3,4 {QUICK}"
+    command(line)
+    Path("run/sweep.json").write_text(Path("run/sweep.json").read_text().replace(*edit))
+    assert "is missing" in command(line, status=2).err
+
+
+def test_a_lock_on_a_file_that_its_last_holder_removed_is_taken_anew(tmp_path, monkeypatch):
+    acquire, calls = folders.filelock.FileLock.acquire, []
+
+    def overtaken(lock):
+        acquire(lock)
+        if not calls:
+            calls.append((tmp_path / folders.LOCK_FILE).unlink())
+
+    monkeypatch.setattr(folders.filelock.FileLock, "acquire", overtaken)
+    with folders.locked(tmp_path), pytest.raises(InputError, match="another run"):
+        folders.locked(tmp_path).__enter__()
