@@ -25,6 +25,7 @@ from aoi_gym.seeds import VALIDATION_START
 
 RUNS = Path("runs/agents")
 TWO_UES = "benchmarks/two-ues.toml"
+# Below full-csi the priority action spreads its grants, as these do and priced-acks does not.
 BEST = {"blind": "round-robin-fading", "ack-rssi": "priced-rssi", "full-csi": "priced-csi"}
 MISMATCHES: dict[str, tuple[str, dict[str, Any], str]] = {
     "rho": ("full-csi", {"csi_correlation": 0.7}, ""),
@@ -117,7 +118,7 @@ def curves() -> None:
             seeds = range(VALIDATION_START, VALIDATION_START + 64)
             for name, label, style in (
                 (f"zero-{level}", "all-zero action", "-."),
-                (BEST[level], "best baseline", "--"),
+                (BEST[level], "baseline", "--"),
             ):
                 aoi = run_episodes(make_policy(name), load_scenario(), seeds)["mean_aoi"]
                 axes.axhline(np.mean(aoi), color="k", ls=style, lw=0.8, label=label)
@@ -135,13 +136,13 @@ def report() -> None:
     table("paper", [*rivals, *BEST.values(), *agents], "paper", 16)
     for name, (level, fields, _) in MISMATCHES.items():
         names = [BEST[level], name, f"ppo-{level}", f"zero-{level}"]
-        names += ["priced-rssi"] * (level == "full-csi")
+        names += ["priced-acks"]
         figure = "late" if name == "deadline" else "mean_aoi"
         table(f"small with {fields}", names, load_scenario(**fields), 200, figure)
     table(f"two UEs, optimum {optimal_aoi(TWO_UES):.4f}", ["optimal", "dqn-two-ues"], TWO_UES, 500)
     extra = {
         "blind": ["round-robin-fading:assigner=interleaved"],
-        "ack-rssi": ["sac", "dqn", "random"],
+        "ack-rssi": ["priced-acks", "sac", "dqn", "random"],
     }
     for level in LEVELS:
         names = [BEST[level], f"ppo-{level}", f"zero-{level}", *extra.get(level, [])]

@@ -9,7 +9,8 @@ from aoi_baselines.evaluation.episodes import play
 from aoi_baselines.registry import POLICIES
 from aoi_baselines.schedulers.fading_size import fading_cluster_size
 from aoi_baselines.schedulers.fall import ExpectedFall
-from aoi_gym import InputError, env_id, load_scenario
+from aoi_baselines.schedulers.rssi_model import SuccessTracker, fading_model
+from aoi_gym import InputError, env_id, load_scenario, packet_error_rate
 from support import TWO_UES, random_scenario
 from twin import error_rate
 
@@ -296,3 +297,16 @@ def test_the_capped_index_keeps_to_max_per_where_the_printed_one_does_not():
 def test_a_round_may_be_longer_than_the_episode():
     scenario = load_scenario(num_ues=500, num_subcarriers=9000, fading="none", episode_slots=20)
     assert fading_cluster_size(scenario) > 100
+
+
+@pytest.mark.parametrize("size", [24, 29, 34, 43])
+def test_the_chance_of_delivery_counts_the_transmissions_that_are_rejected(size):
+    scenario = load_scenario(reject_above_max_per=True, max_per=0.1)
+    model, gains = (
+        fading_model(scenario, comb=False),
+        np.random.default_rng(0).exponential(size=(9999, 8)),
+    )
+    snr = np.repeat(10**0.5 * gains / gains.mean(axis=1, keepdims=True), 12, axis=1)
+    per = packet_error_rate(np.random.default_rng(1).permuted(snr, axis=1)[:, :size], 32)
+    (estimate,) = SuccessTracker(model, 1, 1)(np.float32([[5]]), np.array([size]))[0]
+    assert estimate == pytest.approx(np.mean((1 - per) * (per <= 0.1)), abs=0.05)

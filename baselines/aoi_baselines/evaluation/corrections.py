@@ -6,8 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from aoi_baselines.schedulers.indices import ByFall
-from aoi_baselines.schedulers.sizers import FadingSize
+from aoi_baselines.schedulers.convex import ConvexAssigner
+from aoi_baselines.schedulers.indices import (
+    ByFall,
+    MaxWeight,
+    ProportionalFair,
+    Randomized,
+    Whittle,
+)
+from aoi_baselines.schedulers.priced_rssi import PricedRssi
+from aoi_baselines.schedulers.sizers import FadingSize, FixedSize
 from aoi_gym import Scenario
 
 REVISION = 2  # of the episodes' figures; raise it with each correction, and add that below
@@ -19,13 +27,21 @@ def still_right(revision: int, policy: Any, scenario: Scenario, cluster_sizes: l
         return revision <= REVISION
     if getattr(policy, "remembers", False):
         return False
-    sizer, selector, *_ = getattr(policy, "stages", [None, None])
+    sizer, selector, assigner = getattr(policy, "stages", [None] * 3)
+    rejects = scenario.reject_above_max_per
+    if rejects and scenario.num_bands > 1 and _estimates_by_rssi(policy, selector, assigner):
+        return False
     if isinstance(selector, ByFall) and np.min(scenario.arrival_prob) < 1:
         return False
     by_fading = isinstance(sizer, FadingSize) or "best" in str(getattr(policy, "name", ""))
-    if by_fading and hasattr(sizer, "size") and np.ptp(scenario.snr_db) > 0:
+    if by_fading and isinstance(sizer, FixedSize) and (rejects or np.ptp(scenario.snr_db) > 0):
         return set(cluster_sizes) == {sizer.size}
     return True
+
+
+def _estimates_by_rssi(*parts: Any) -> bool:
+    kinds = PricedRssi, MaxWeight, Whittle, Randomized, ProportionalFair, ConvexAssigner
+    return any(isinstance(part, kinds) for part in parts)
 
 
 def corrected_in_format_1(scenario: Mapping[str, Any], policies: Mapping[str, Any]) -> list[str]:
@@ -33,7 +49,9 @@ def corrected_in_format_1(scenario: Mapping[str, Any], policies: Mapping[str, An
     patterns = []
     if np.min(scenario["arrival_prob"]) < 1:
         patterns += ["whittle|max-weight|max-age"]
-    if np.ptp(scenario["snr_db"]) > 0:
+    if scenario["reject_above_max_per"]:
+        patterns += ["priced-rssi|convex"]
+    if scenario["reject_above_max_per"] or np.ptp(scenario["snr_db"]) > 0:
         patterns += ["fading|whittle|max-weight|max-age|randomized|proportional-fair|=best"]
     patterns += [r"\.zip|PPO|A2C|SAC|TD3|DDPG|DQN|TQC|CrossQ|TRPO|ARS"]
     found = [name for name in policies if re.search("|".join(patterns), name)]

@@ -54,6 +54,7 @@ _SCENARIO = {
     **dict.fromkeys(["snr_db", "arrival_prob"], lambda value: is_number(value) or _numbers(value)),
     "shadowing_db": is_number,
     "fading": _text,
+    "reject_above_max_per": lambda value: isinstance(value, bool),
     "warmup_slots": _count,
     "deadline_slots": _or_none(_count),
 }

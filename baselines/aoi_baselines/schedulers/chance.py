@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from scipy.special import ndtri
+
 from aoi_gym import Scenario
 from aoi_gym.jit import inline
 from aoi_gym.simulator.radio import Code, headroom, make_code, q_function
@@ -10,17 +12,19 @@ HOPELESS = 0.01  # a UE whose best chance is below this waits, and leaves the sp
 
 
 class Link(NamedTuple):
-    """A `Code`, and the least chance at which the scenario lets a transmission through."""
+    """A `Code`, and the least chance and headroom at which a transmission is let through."""
 
     nats: float
     symbols: float
     least_chance: float
+    least_headroom: float
 
 
 def make_link(scenario: Scenario) -> Link:
     """A scenario's `Link`."""
     nats, symbols = make_code(scenario)
-    return Link(nats, symbols, 1 - scenario.max_per if scenario.reject_above_max_per else 0.0)
+    least = 1 - scenario.max_per if scenario.reject_above_max_per else 0.0
+    return Link(nats, symbols, least, float(ndtri(least)))
 
 
 @inline

@@ -4,8 +4,10 @@ import functools
 import math
 
 import numpy as np
+from scipy.special import ndtr
 
 from aoi_baselines.channel_statistics import band_moments, typical_gains
+from aoi_baselines.schedulers.chance import make_link
 from aoi_gym import Scenario
 from aoi_gym.link import from_db, per_from_sums
 from aoi_gym.simulator.allocate import fade_chance, shadow_chance
@@ -75,7 +77,15 @@ class _RoundRobinModel:
         s, (nats, spread, variance) = self._scenario, self._moments
         placement = s.slot_symbols * variance * max(1 - blocklength / s.num_subcarriers, 0)
         sums = blocklength * nats, blocklength * (spread + placement)
-        return per_from_sums(*sums, s.packet_bits, s.slot_symbols)
+        per = per_from_sums(*sums, s.packet_bits, s.slot_symbols)
+        link = make_link(s)
+        if link.least_chance == 0:
+            return per
+        # As in `rssi_model.success`: the placement decides whether a transmission is rejected.
+        uses = link.symbols * blocklength
+        margin = uses * nats - link.nats - link.least_headroom * np.sqrt(uses * spread)
+        passes = ndtr(margin / np.sqrt(uses * placement + 1e-300))
+        return 1 - passes * np.maximum(1 - per, link.least_chance)
 
     def expected_aoi(self, size: int) -> float:
         s = self._scenario

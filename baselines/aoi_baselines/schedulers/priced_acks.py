@@ -39,7 +39,8 @@ def priced_acks(scenario: Scenario) -> Priced:
     few = 1 < bands <= _MOST_BANDS and scenario.num_ues * bands**2 <= _MOST_COVARIANCES
     room = 2 * mean_nominal(scenario) <= scenario.num_subcarriers
     time = _grants_per_channel(scenario) >= _LEAST_GRANTS
-    hunts = scenario.fading == "block" and few and room and time
+    may_risk = not scenario.reject_above_max_per or scenario.max_per >= 0.5
+    hunts = scenario.fading == "block" and few and room and time and may_risk
     return BandHunter(scenario) if hunts else PricedRssi(scenario)
 
 

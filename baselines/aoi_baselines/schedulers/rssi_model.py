@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.channel_statistics import band_moments, typical_gains
-from aoi_baselines.schedulers.chance import Link, chance_of, make_link
+from aoi_baselines.schedulers.chance import Link, chance_of, headroom_of, make_link
 from aoi_gym import Scenario
 from aoi_gym.jit import inline, kernel
 from aoi_gym.link import capacity, dispersion, from_db
 from aoi_gym.simulator.radio import (
     capacity_of,
     dispersion_of,
+    q_function,
     to_linear,
 )
 
@@ -80,7 +81,16 @@ def success(link: Link, cycle: int, moments: Moments, blocklength: int) -> float
     rest = blocklength % cycle
     unknown = blocklength**2 * between_channels + rest * (1 - rest / cycle) * between_bands
     variance = blocklength * spread + link.symbols * unknown
-    return chance_of(link, blocklength * nats, variance)
+    if link.least_chance == 0 or unknown < 1e-12:
+        return chance_of(link, blocklength * nats, variance)
+    # Rejection goes by the true ε, so it is itself a matter of chance. What passes is
+    # taken at its mean headroom.
+    mean = headroom_of(link, blocklength * nats, blocklength * spread)
+    deviation = math.sqrt(link.symbols * unknown / (blocklength * spread))
+    z = max((mean - link.least_headroom) / deviation, -30.0)
+    passes = q_function(-z)
+    passed = mean + deviation * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / passes
+    return passes * q_function(-passed)
 
 
 class SuccessTracker:
