@@ -13,7 +13,7 @@ from aoi_gym.link import packet_error_rate
 from aoi_gym.scenario import Scenario
 from aoi_gym.scenario_file import load_scenario, save_scenario
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "LEVELS",
     "Channel",
