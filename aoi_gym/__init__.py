@@ -6,12 +6,12 @@ Importing the package registers ``aoi_gym/Blind-v0``, ``aoi_gym/AckRssi-v0`` and
 
 import gymnasium
 
-from aoi_gym.channels import Channel
-from aoi_gym.errors import InputError
-from aoi_gym.levels import LEVELS, env_id
-from aoi_gym.link import packet_error_rate
-from aoi_gym.scenario import Scenario
-from aoi_gym.scenario_file import load_scenario, save_scenario
+from aoi_gym.model.fading import Channel
+from aoi_gym.model.levels import LEVELS, env_id
+from aoi_gym.model.link import packet_error_rate
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.model.scenario_file import load_scenario, save_scenario
+from aoi_gym.support.errors import InputError
 
 __version__ = "0.2.0"
 __all__ = [

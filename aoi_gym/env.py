@@ -5,12 +5,12 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from aoi_gym.env_setup import Fixed, ScenarioChange, Setup, scenario_option
+from aoi_gym.envs.setup import Fixed, ScenarioChange, Setup, scenario_option
+from aoi_gym.model.rewards import RewardSpec
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.model.scenario_file import ScenarioLike, load_scenario
+from aoi_gym.model.seeds import next_episode_seed, plain_seed
 from aoi_gym.render import RENDER_METADATA, make_viewer
-from aoi_gym.rewards import RewardSpec
-from aoi_gym.scenario import Scenario
-from aoi_gym.scenario_file import ScenarioLike, load_scenario
-from aoi_gym.seeds import next_episode_seed, plain_seed
 
 
 class AoiEnv(gymnasium.Env):
@@ -98,11 +98,11 @@ class AoiEnv(gymnasium.Env):
         """Play one slot. An invalid action raises `InputError` and leaves the episode as it was."""
         simulator = self._simulator
         simulator.step_single(action)
-        state, info = simulator.state, simulator.info_one(0)
-        reward = float(self._reward(state.outcome.aoi[0], info["mean_aoi"]))
+        info, pay = simulator.info_one(0), self._reward
+        reward = float(pay.formula(pay, simulator.first_aoi, info["mean_aoi"]))
         if self._viewer is not None:
             self._viewer.record(simulator, 0)
-        truncated = state.slot.item(0) >= simulator.scenario.episode_slots
+        truncated = simulator.slots[0] >= simulator.scenario.episode_slots
         return simulator.observe_one(0), reward, False, truncated, info
 
     def render(self) -> np.ndarray | str | None:

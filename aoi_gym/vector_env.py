@@ -8,15 +8,16 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from aoi_gym.env_setup import Fixed, ScenarioChange, Setup, scenario_option
-from aoi_gym.errors import InputError, check_count, shown, unknown, warn
-from aoi_gym.fleet import Fleet
+from aoi_gym.envs.fleet import Fleet
+from aoi_gym.envs.setup import Fixed, ScenarioChange, Setup, scenario_option
+from aoi_gym.model.rewards import RewardSpec
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.model.scenario_file import ScenarioLike, load_scenario
+from aoi_gym.model.seeds import next_episode_seed, plain_seed
 from aoi_gym.render import RENDER_METADATA, make_viewer
-from aoi_gym.rewards import RewardSpec
-from aoi_gym.scenario import Scenario
-from aoi_gym.scenario_file import ScenarioLike, load_scenario
-from aoi_gym.seeds import next_episode_seed, plain_seed
-from aoi_gym.simulator.simulator import INFO_COUNTS, Simulator
+from aoi_gym.simulator.simulator import Simulator
+from aoi_gym.simulator.state import INFO_COUNTS
+from aoi_gym.support.errors import InputError, check_count, shown, unknown, warn
 
 
 class AoiVectorEnv(VectorEnv):
@@ -143,7 +144,7 @@ class AoiVectorEnv(VectorEnv):
         if any_waiting:
             self._restart(waiting)
 
-        slots = fleet.gather(lambda simulator: simulator.state.slot)
+        slots = fleet.gather(lambda simulator: simulator.state.clock.slot)
         truncated = slots >= fleet.episode_slots
         if self._limit is not None:
             truncated |= slots >= self._limit

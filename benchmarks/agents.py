@@ -16,12 +16,12 @@ from typing import Any
 import numpy as np
 
 from aoi_baselines import Results, evaluate, lower_bound, make_policy, optimal_aoi
-from aoi_baselines.evaluation.episodes import run_episodes
-from aoi_baselines.evaluation.intervals import interval
-from aoi_baselines.evaluation.plots import COLOURS, saved_figure
-from aoi_baselines.evaluation.tables import with_interval
+from aoi_baselines.episodes.play import run_episodes
+from aoi_baselines.reports.intervals import interval
+from aoi_baselines.reports.plots import COLOURS, saved_figure
+from aoi_baselines.reports.tables import with_interval
 from aoi_gym import LEVELS, load_scenario
-from aoi_gym.seeds import VALIDATION_START
+from aoi_gym.model.seeds import VALIDATION_START
 
 RUNS = Path("runs/agents")
 TWO_UES = "benchmarks/two-ues.toml"

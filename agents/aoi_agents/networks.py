@@ -10,11 +10,11 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 from torch.distributions import LowRankMultivariateNormal
 
+from aoi_agents.shared_actor import BAND_SHARPNESS
 from aoi_gym import InputError
-from aoi_gym.simulator.state import AGE, FIRST_BAND
+from aoi_gym.toolkit.model import AGE, FIRST_BAND
 
 _HEADS = 2
-_BAND_SHARPNESS = 12.0  # a band 1.7 dB better is liked e times as much
 
 
 def row_layout(observation_space: spaces.Space, action_space: spaces.Space) -> tuple[int, int]:
@@ -72,7 +72,7 @@ class UeNetwork(nn.Module):
 
 def _contention(bands: torch.Tensor, urgency: torch.Tensor) -> torch.Tensor:
     """How much the other UEs want each UE's good bands: 0 on average. Shape (batch, UEs, heads)."""
-    liking = torch.softmax(_BAND_SHARPNESS * bands, dim=-1)
+    liking = torch.softmax(BAND_SHARPNESS * bands, dim=-1)
     share = torch.softmax(urgency, dim=1)
     demand = liking.transpose(1, 2) @ share
     own = share * liking.square().sum(dim=-1, keepdim=True)

@@ -13,12 +13,9 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 )
 
 from aoi_gym import InputError, load_scenario
-from aoi_gym.env_setup import scenario_option
-from aoi_gym.errors import check_count, warn
-from aoi_gym.scenario import FIELDS
-from aoi_gym.scenario_file import ScenarioLike
-from aoi_gym.simulator.simulator import INFO_COUNTS
-from aoi_gym.vector_env import AoiVectorEnv
+from aoi_gym.toolkit.model import FIELDS, ScenarioLike
+from aoi_gym.toolkit.simulation import INFO_COUNTS, AoiVectorEnv, scenario_option
+from aoi_gym.toolkit.support import check_count, warn
 
 _INFO_KEYS = ("mean_aoi", *INFO_COUNTS)
 

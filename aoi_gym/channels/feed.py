@@ -1,33 +1,40 @@
 """Hands the gains of channels written in Python to the simulator's kernel."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from aoi_gym.channels import Channel, channel_class
-from aoi_gym.errors import InputError
-from aoi_gym.scenario import Scenario
+from aoi_gym.channels.replay import TraceChannel
+from aoi_gym.model.fading import Channel, channel_class
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.support.errors import InputError
 
 _PURPOSE = 0xC4A77E1  # keeps these draws apart from a policy's default_rng(seed)
+
+
+def channel_rng(seed: int) -> np.random.Generator:
+    """The generator of an episode's fading."""
+    return np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=(_PURPOSE,)))
 
 
 class ChannelFeed:
     """One `Channel` for each network of a batch."""
 
     def __init__(self, scenario: Scenario, num_envs: int) -> None:
-        make = channel_class(scenario.fading)
+        make: Any = TraceChannel if scenario.trace else channel_class(scenario.fading)
         self._channels: list[Channel] = [make(scenario) for _ in range(num_envs)]
         self._filled = np.full(num_envs, -1)
 
     def reset(self, nets: np.ndarray, seeds: Sequence[int]) -> None:
         """Start new episodes in these networks."""
         for net, seed in zip(nets, seeds, strict=True):
-            sequence = np.random.SeedSequence(int(seed), spawn_key=(_PURPOSE,))
-            self._channels[net].reset(np.random.default_rng(sequence))
+            self._channels[net].reset(channel_rng(seed))
         self._filled[nets] = -1
 
-    def fill(self, out: np.ndarray, slots: np.ndarray, active: np.ndarray) -> None:
-        """Put each active network's gains for its slot in `out`, unless a refused step did."""
+    def fill(self, out: np.ndarray, finished: np.ndarray, active: np.ndarray) -> None:
+        """Put each active network's coming gains in `out`, unless a failed step did."""
+        slots = np.where(self._filled < 0, 0, finished + 1)
         for net in np.flatnonzero(active & (self._filled != slots)):
             channel = self._channels[net]
             gains = np.asarray(channel.gains(int(slots[net])))

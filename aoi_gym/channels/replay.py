@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aoi_gym.channels.trace import load_trace
-from aoi_gym.link import from_db
-from aoi_gym.scenario import Scenario
+from aoi_gym.model.link import from_db
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.traces.trace import load_trace
 
 
 class TraceChannel:

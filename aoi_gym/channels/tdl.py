@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from aoi_gym.link import from_db
-from aoi_gym.scenario import Scenario
+from aoi_gym.model.link import from_db
+from aoi_gym.model.scenario import Scenario
 
 # Normalised delay / power in dB, from 3GPP TR 38.901, section 7.7.2.
 _TAPS = {
@@ -21,13 +21,18 @@ _TAPS = {
         2.1704/-8.7 2.7105/-13.2 4.2589/-13.9 4.6003/-13.9 5.4902/-15.8 5.6077/-17.1 6.3065/-16
         6.6374/-15.7 7.0427/-21.6 8.6523/-22.8""",
 }
-_PATHS_PER_TAP = 16
+PATHS_PER_TAP = 16
 
 
 def taps(fading: str) -> tuple[np.ndarray, np.ndarray]:
     """A profile's delays, in units of the delay spread, and its powers, which sum to 1."""
     delays, power_db = np.array([tap.split("/") for tap in _TAPS[fading].split()], dtype=float).T
     return delays, from_db(power_db) / from_db(power_db).sum()
+
+
+def tap_cycles(scenario: Scenario) -> np.ndarray:
+    """The cycles by which each tap's phase falls from one sub-carrier to the next."""
+    return taps(str(scenario.fading))[0] * scenario.delay_spread_ns * scenario.subcarrier_khz * 1e-6
 
 
 @functools.lru_cache(maxsize=4)
@@ -39,25 +44,16 @@ def tap_response(scenario: Scenario) -> np.ndarray:
     return np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * cycles)
 
 
-class TdlChannel:
-    """Each tap sums paths of equal power from random directions, one in each of equal sectors.
+def draw_paths(
+    scenario: Scenario, rng: np.random.Generator, num_ues: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The paths' complex gains and their turns per slot, both of shape (UEs, taps, paths).
 
-    Over episodes its correlation in time is J₀(2π f_D t), and its amplitude is near Rayleigh.
+    Each tap sums paths of equal power from random directions, one in each of equal sectors. Over
+    episodes its correlation in time is J₀(2π f_D t), and its amplitude is near Rayleigh.
     """
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._response = tap_response(scenario)
-        self._shape = (scenario.num_ues, len(self._response), _PATHS_PER_TAP)
-        self._cycles_per_slot = scenario.doppler_hz * scenario.slot_ms / 1000
-
-    def reset(self, rng: np.random.Generator) -> None:
-        """Draw the paths' directions and phases."""
-        angles = np.pi * (np.arange(_PATHS_PER_TAP) + rng.random(self._shape)) / _PATHS_PER_TAP
-        self._turn = np.exp(2j * np.pi * self._cycles_per_slot * np.cos(angles))
-        self._paths = np.exp(2j * np.pi * rng.random(self._shape)) / np.sqrt(_PATHS_PER_TAP)
-
-    def gains(self, slot: int) -> np.ndarray:
-        """The power gain of each UE on each sub-carrier."""
-        gain = self._paths.sum(axis=-1) @ self._response
-        self._paths *= self._turn
-        return gain.real**2 + gain.imag**2
+    shape = (num_ues, len(tap_response(scenario)), PATHS_PER_TAP)
+    angles = np.pi * (np.arange(PATHS_PER_TAP) + rng.random(shape)) / PATHS_PER_TAP
+    cycles_per_slot = scenario.doppler_hz * scenario.slot_ms / 1000
+    turns = np.exp(2j * np.pi * cycles_per_slot * np.cos(angles))
+    return np.exp(2j * np.pi * rng.random(shape)) / np.sqrt(PATHS_PER_TAP), turns

@@ -1,7 +1,9 @@
 """The command ``aoi-gym``. Sub-commands load only when they run, so ``--help`` is quick."""
 
+import atexit
 import contextlib
 import errno
+import gc
 import io
 import logging
 import os
@@ -13,14 +15,15 @@ from typing import Any
 from cyclopts import App, CycloptsError
 
 from aoi_gym import __version__
-from aoi_gym.errors import InputError, InputWarning, unknown
-from aoi_gym.extras import require_extra
-from aoi_gym.text import printable
+from aoi_gym.support.errors import InputError, InputWarning, unknown
+from aoi_gym.support.extras import require_extra
+from aoi_gym.support.progress import activity, finish, watching
+from aoi_gym.support.text import printable
 
 _COMMANDS = {
     "compare": ("aoi_baselines.commands.compare:compare", "Run policies on the same episodes."),
     "sweep": ("aoi_baselines.commands.sweep:sweep", "Compare policies over a grid of scenarios."),
-    "train": ("aoi_agents.command:train", "Train a Stable-Baselines3 agent."),
+    "train": ("aoi_agents.training.command:train", "Train a Stable-Baselines3 agent."),
     "paper": ("aoi_baselines.commands.paper:paper", "Redo the paper's experiments and claims."),
     "size": ("aoi_baselines.commands.size:size", "Work out the cluster size, PER and AoI."),
     "watch": ("aoi_baselines.commands.watch:watch", "Write a GIF of policies side by side."),
@@ -30,6 +33,8 @@ _COMMANDS = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    if arguments is None:
+        atexit.register(gc.freeze)  # or Python's last sweep through numba's objects takes a second
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     app = App(
         name="aoi-gym",
@@ -45,8 +50,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise unknown("command", arguments[0], _COMMANDS)
         if arguments[:1] == ["train"]:
             require_extra("agents", "train")
-        command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
-        with _plain_warnings():
+        with watching(arguments[:1] != [] and arguments[0] in _COMMANDS), _plain_warnings():
+            with activity("Loading", brief="numba" in sys.modules):
+                command, bound, _ = app.parse_args(
+                    arguments, exit_on_error=False, print_error=False
+                )
+            if {"--help", "-h"} & set(arguments):
+                finish()
             command(*bound.args, **bound.kwargs)
     except (InputError, CycloptsError, OSError, MemoryError) as error:
         message = str(error).replace("\n", " ") or "out of memory: use a smaller scenario"

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter, Token
 
-from aoi_gym.assignments import parse_settings, parse_value
-from aoi_gym.errors import check_choice, shown
-from aoi_gym.scenario import FIELDS, Scenario
-from aoi_gym.scenario_file import load_scenario
+from aoi_gym.model.scenario import FIELDS, Scenario
+from aoi_gym.model.scenario_file import load_scenario
+from aoi_gym.support.assignments import parse_settings, parse_value
+from aoi_gym.support.errors import check_choice, shown
 
 
 def _whole(kind: Any, tokens: Sequence[Token]) -> int:

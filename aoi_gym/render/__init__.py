@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.errors import check_choice
+from aoi_gym.model.scenario import Scenario
 from aoi_gym.render.ansi import draw_text
 from aoi_gym.render.history import History
-from aoi_gym.scenario import Scenario
 from aoi_gym.simulator.simulator import Simulator
+from aoi_gym.support.errors import check_choice
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 10}
 

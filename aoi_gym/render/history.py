@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aoi_gym.scenario import Scenario
+from aoi_gym.model.scenario import Scenario
 from aoi_gym.simulator.state import GRANTED, State
 
 WINDOW_SLOTS = 24
@@ -29,7 +29,7 @@ class History:
 
     def record(self, state: State, net: int) -> None:
         """Take in the network's latest slot, or start anew after a reset."""
-        if state.slot[net] == 0:
+        if state.clock.slot[net] == 0:
             self._clear()
             return
         outcome, owner = state.outcome, state.plan.owner[net]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from aoi_gym.render.history import WINDOW_SLOTS, History
-from aoi_gym.text import printable
+from aoi_gym.support.text import printable
 
 _SIZE = {"figsize": (4.8, 5.6), "dpi": 100}
 _MOST_BARS = 200

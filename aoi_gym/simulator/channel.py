@@ -1,123 +1,229 @@
-"""Shadowing and fading, slot by slot, and what each level learns of them."""
+"""Channels with an SNR per band: flat, Rayleigh, or fed by a class in Python."""
 
-import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.jit import inline
-from aoi_gym.simulator.observe import note_channel
-from aoi_gym.simulator.radio import fill_link, log, to_db, to_linear
-from aoi_gym.simulator.state import BLIND, CALENDAR_SLOTS, FED, FULL_CSI, RAYLEIGH, State
-from aoi_gym.streams import (
-    CSI_ERROR,
-    FADE,
-    FADE_TIME,
-    SHADOW,
-    SHADOW_TIME,
-    geometric,
-    normal_pair,
-    open_stream,
-    uniform,
+from aoi_gym.channels.feed import ChannelFeed
+from aoi_gym.kernels.jit import inline, kernel
+from aoi_gym.kernels.radio import fill_link, log, to_db
+from aoi_gym.kernels.streams import FADE, open_stream, uniform
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.simulator.mechanism import Call, Mechanism, Phase
+from aoi_gym.simulator.state import (
+    GRANTED,
+    Bands,
+    Clock,
+    Known,
+    Listed,
+    Outcome,
+    Plan,
+    Radio,
+    State,
 )
 
-_NEVER = 2**62
+
+class _Links(NamedTuple):
+    """Each band's capacity and dispersion, worked out when a UE is first granted on a channel."""
+
+    values: np.ndarray  # (B, I, 2, K)
+    as_of: np.ndarray  # (B, I), the `Radio.changed_at` that they are for
+    stale: Listed  # the granted UEs whose values are of an earlier channel
+    sums: np.ndarray  # (I + 1, 2), scratch: by UE, with a spare row for idle sub-carriers
+
+
+class _BandChannel(Mechanism):
+    """A subclass says how the SNRs of some UEs come about."""
+
+    needs_owners = False
+
+    def __init__(self, scenario: Scenario, state: State) -> None:
+        super().__init__(scenario, state)
+        self._links = _Links(
+            np.zeros((*self.shape, 2, scenario.num_bands)),
+            np.zeros(self.shape, np.int64),
+            Listed(np.zeros_like(state.outcome.ues), np.zeros(self.shape[0], np.int64)),
+            np.zeros((scenario.num_ues + 1, 2)),
+        )
+
+    def reset(self, nets: np.ndarray, seeds: Sequence[int]) -> None:
+        """Forget the links."""
+        self._links.as_of[nets] = -1
+
+    def draw(self, ues: Listed) -> Call:
+        """The kernel that fills `Radio.snr` for these UEs, and its arguments."""
+        raise NotImplementedError
+
+    def calls(self) -> Iterator[Call]:
+        """A blind network draws only the channels that it uses."""
+        clock, bands, radio, known, plan, outcome = self.state
+        blind, links = known.rssi.size == 0, self._links
+        yield Phase.SEND, _list_stale, clock, radio, outcome, links
+        if blind:
+            yield Phase.SEND, *self.draw(links.stale)
+        add = _sum_pieces if plan.pieces.size else _sum_owners
+        yield Phase.SEND, _tabulate, radio, links
+        yield Phase.SEND, add, clock, bands, plan, outcome, links
+        if not blind:
+            yield Phase.MEASURE, *self.draw(radio.changed)
+            yield Phase.MEASURE, _measure_rssi, clock, bands, radio, known
+
+
+class RayleighChannel(_BandChannel):
+    """``iid`` and ``block``."""
+
+    def draw(self, ues: Listed) -> Call:
+        """Exponential power gains."""
+        return _draw_rayleigh, self.state.clock, self.state.radio, ues
+
+
+class FlatChannel(_BandChannel):
+    """``none``."""
+
+    def __init__(self, scenario: Scenario, state: State) -> None:
+        super().__init__(scenario, state)
+        self.gains = np.ones_like(state.radio.snr)
+
+    def draw(self, ues: Listed) -> Call:
+        """The mean SNR times `gains`."""
+        return _apply_gains, self.state.clock, self.state.radio, ues, self.gains
+
+
+class FedChannel(FlatChannel):
+    """A trace, or a user's `Channel`."""
+
+    def __init__(self, scenario: Scenario, state: State) -> None:
+        super().__init__(scenario, state)
+        self._feed = ChannelFeed(scenario, self.shape[0])
+        self._coming = np.zeros_like(self.gains)
+
+    def reset(self, nets: np.ndarray, seeds: Sequence[int]) -> None:
+        """Start the channels."""
+        super().reset(nets, seeds)
+        self._feed.reset(nets, seeds)
+
+    def calls(self) -> Iterator[Call]:
+        """Fetch the coming slot's gains before anything changes, since that may raise."""
+        clock = self.state.clock
+        yield Phase.FETCH, self._feed.fill, self._coming, clock.slot, clock.active
+        yield Phase.DRAW, _take_gains, clock, self.state.radio, self.gains, self._coming
+        yield from super().calls()
+
+
+@kernel
+def _draw_rayleigh(clock: Clock, radio: Radio, listed: Listed) -> None:
+    for net in range(len(clock.key)):
+        for place in range(listed.size[net] * clock.active[net]):
+            ue = listed.ues[net, place]
+            snr, mean = radio.snr[net, ue], radio.mean_snr[net, ue]
+            stream = open_stream(clock.key[net], FADE, radio.fade_slot[net, ue])
+            for band in range(len(snr)):
+                snr[band] = -mean * log(uniform(stream, ue * len(snr) + band))
+
+
+@kernel
+def _apply_gains(clock: Clock, radio: Radio, listed: Listed, gains: np.ndarray) -> None:
+    for net in range(len(clock.key)):
+        for place in range(listed.size[net] * clock.active[net]):
+            ue = listed.ues[net, place]
+            snr, mean = radio.snr[net, ue], radio.mean_snr[net, ue]
+            for band in range(len(snr)):
+                snr[band] = mean * gains[net, ue, band]
+
+
+@kernel
+def _take_gains(clock: Clock, radio: Radio, gains: np.ndarray, coming: np.ndarray) -> None:
+    for net in range(len(clock.key)):
+        for ue in range(gains.shape[1] * clock.active[net]):
+            faded = False
+            for band in range(gains.shape[2]):
+                faded |= gains[net, ue, band] != coming[net, ue, band]
+                gains[net, ue, band] = coming[net, ue, band]
+            if faded:
+                note_fade(radio, net, ue, clock.slot[net])
 
 
 @inline
-def advance_channel(state: State, net: int) -> None:
-    """Move a network's channel to its current slot."""
-    radio, slot = state.radio, state.slot[net]
-    calendar, today = radio.calendar[net], slot & (CALENDAR_SLOTS - 1)
-    ue, calendar[today] = calendar[today], -1
-    while ue >= 0:
-        _redraw(state, net, ue)
-        if state.public.level != BLIND and radio.stale[net, ue]:
-            work_out_channel(state, net, ue)
-            _measure(state, net, ue)
-        following = radio.same_day[net, ue]
-        due = min(radio.next_fade[net, ue], radio.next_shadow[net, ue])
-        if state.rules.fading == FED:
-            due = slot + 1
-        if due != _NEVER:
-            day = due & (CALENDAR_SLOTS - 1)
-            radio.same_day[net, ue], calendar[day] = calendar[day], ue
-        ue = following
+def note_fade(radio: Radio, net: int, ue: int, slot: int) -> None:
+    """Enter a UE whose fading is new in this slot."""
+    radio.fade_slot[net, ue] = slot
+    if radio.changed_at[net, ue] != slot:
+        radio.changed_at[net, ue], radio.changed.ues[net, radio.changed.size[net]] = slot, ue
+        radio.changed.size[net] += 1
+
+
+@kernel
+def _measure_rssi(clock: Clock, bands: Bands, radio: Radio, known: Known) -> None:
+    start = bands.start
+    for net in range(len(clock.key)):
+        for place in range(radio.changed.size[net] * clock.active[net]):
+            ue, total = radio.changed.ues[net, place], 0.0
+            snr = radio.snr[net, ue]
+            for band in range(len(snr)):
+                total += snr[band] * (start[band + 1] - start[band])
+            known.rssi[net, ue] = rssi = total / len(bands.of)
+            known.rssi_db[net, ue] = to_db(rssi)
+
+
+@kernel
+def _list_stale(clock: Clock, radio: Radio, outcome: Outcome, links: _Links) -> None:
+    for net in range(len(clock.key)):
+        count = 0
+        for grant in range(outcome.counts[net, GRANTED] * clock.active[net]):
+            links.stale.ues[net, count] = ue = outcome.ues[net, grant]
+            count += links.as_of[net, ue] != radio.changed_at[net, ue]
+            links.as_of[net, ue] = radio.changed_at[net, ue]
+        links.stale.size[net] = count
+
+
+@kernel
+def _tabulate(radio: Radio, links: _Links) -> None:
+    for net in range(len(links.values)):
+        for place in range(links.stale.size[net]):
+            ue = links.stale.ues[net, place]
+            fill_link(radio.snr[net, ue], links.values[net, ue])
+
+
+@kernel
+def _sum_owners(clock: Clock, bands: Bands, plan: Plan, outcome: Outcome, links: _Links) -> None:
+    sums, band_of = links.sums, bands.of
+    last = np.uint32(len(sums) - 2)
+    for net in range(len(clock.key)):
+        if not clock.active[net]:
+            continue
+        owner, values = plan.owner[net], links.values[net]
+        # Reading the grants' rows in order brings them into the cache sooner than the jumps below.
+        for grant in range(outcome.counts[net, GRANTED] * (values.shape[2] > 32)):
+            row, touched = values[outcome.ues[net, grant]], 0.0
+            for band in range(0, row.shape[1], 8):
+                touched += row[0, band] + row[1, band]
+            sums[-1, 0] = touched
+        for carrier in range(len(owner)):
+            ue, band = np.uint32(owner[carrier]), band_of[carrier]
+            capacity, dispersion = values[min(ue, last), 0, band], values[min(ue, last), 1, band]
+            sums[ue, 0], sums[ue, 1] = sums[ue, 0] + capacity, sums[ue, 1] + dispersion
+        hand_over(sums, outcome, net)
+
+
+@kernel
+def _sum_pieces(clock: Clock, bands: Bands, plan: Plan, outcome: Outcome, links: _Links) -> None:
+    sums = links.sums
+    for net in range(len(clock.key)):
+        if not clock.active[net]:
+            continue
+        pieces, values = plan.pieces[net], links.values[net]
+        for piece in range(plan.piece_count[net]):
+            ue, band, size = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
+            capacity, dispersion = size * values[ue, 0, band], size * values[ue, 1, band]
+            sums[ue, 0], sums[ue, 1] = sums[ue, 0] + capacity, sums[ue, 1] + dispersion
+        hand_over(sums, outcome, net)
 
 
 @inline
-def shadowing_at(
-    key: np.uint64, slot: int, ue: int, sigma_db: float, chance: float
-) -> tuple[float, int]:
-    """The shadowing in dB that a UE draws in a slot, and the slot of its next draw."""
-    shadow_db = sigma_db * normal_pair(open_stream(key, SHADOW, slot), ue)[0]
-    if chance > 0:
-        return shadow_db, slot + geometric(open_stream(key, SHADOW_TIME, slot), ue, chance)
-    return shadow_db, _NEVER
-
-
-@inline
-def _redraw(state: State, net: int, ue: int) -> None:
-    rules, radio, key, slot = state.rules, state.radio, state.key[net], state.slot[net]
-    if radio.next_shadow[net, ue] == slot:
-        shadow_db, until = shadowing_at(key, slot, ue, rules.shadowing_db, rules.shadow_chance)
-        radio.mean_snr[net, ue] = to_linear(rules.snr_db[ue] + shadow_db)
-        radio.next_shadow[net, ue] = until
-        radio.stale[net, ue] = True
-    faded = radio.next_fade[net, ue] == slot
-    if faded:
-        radio.next_fade[net, ue] = _NEVER
-        if rules.fading == RAYLEIGH:
-            wait = geometric(open_stream(key, FADE_TIME, slot), ue, rules.fade_chance)
-            radio.next_fade[net, ue] = slot + wait
-    if rules.fading == FED:
-        for band in range(len(radio.snr)):
-            faded |= radio.gain[net, ue, band] != radio.next_gain[net, ue, band]
-            radio.gain[net, ue, band] = radio.next_gain[net, ue, band]
-    if faded:
-        radio.fade_slot[net, ue] = slot
-        radio.stale[net, ue] = True
-
-
-@inline
-def work_out_channel(state: State, net: int, ue: int) -> None:
-    """Fill in a stale UE's capacities and dispersions, and leave its SNRs in `radio.snr`."""
-    radio = state.radio
-    snr, mean = radio.snr, radio.mean_snr[net, ue]
-    bands = len(snr)
-    if state.rules.fading == RAYLEIGH:
-        stream = open_stream(state.key[net], FADE, radio.fade_slot[net, ue])
-        for band in range(bands):
-            snr[band] = -mean * log(uniform(stream, ue * bands + band))
-    elif state.rules.fading == FED:
-        for band in range(bands):
-            snr[band] = mean * radio.gain[net, ue, band]
-    else:
-        snr[0] = mean
-    fill_link(snr, radio.link[net, ue])
-    radio.stale[net, ue] = False
-
-
-@inline
-def _measure(state: State, net: int, ue: int) -> None:
-    """The only way from the true channel to what is known: RSSI, and at full CSI the estimate."""
-    public, radio, known = state.public, state.radio, state.known
-    snr, start, rho = radio.snr, public.band_start, public.csi_correlation
-    bands, total = len(snr), 0.0
-    for band in range(bands):
-        total += snr[band] * (start[band + 1] - start[band])
-    rssi = total / start[bands]
-    known.rssi_db[net, ue] = to_db(rssi)
-    if public.level == FULL_CSI:
-        if rho < 1:
-            stream = open_stream(state.key[net], CSI_ERROR, radio.fade_slot[net, ue])
-            error = math.sqrt(radio.mean_snr[net, ue] * (1 - rho * rho) / 2)
-            for band in range(bands):
-                # The error is circular, so the true gain's phase can be taken as zero.
-                x, y = normal_pair(stream, ue * bands + band)
-                snr[band] = (rho * math.sqrt(snr[band]) + error * x) ** 2 + (error * y) ** 2
-        snr_db = known.snr_db[net, ue]
-        for band in range(bands):
-            snr_db[band] = to_db(snr[band])
-    note_channel(
-        public, known, state.plan, net, ue, rssi, snr if public.level == FULL_CSI else snr[:0]
-    )
+def hand_over(sums: np.ndarray, outcome: Outcome, net: int) -> None:
+    """Move the granted UEs' sums to their grants, and leave zeros."""
+    for grant in range(outcome.counts[net, GRANTED]):
+        ue = outcome.ues[net, grant]
+        for part in range(2):
+            outcome.sums[net, grant, part], sums[ue, part] = sums[ue, part], 0.0

@@ -1,23 +1,21 @@
 """The Python face of the kernels, which the envs and the evaluation are shells over."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
-from aoi_gym.channels.feed import ChannelFeed
-from aoi_gym.errors import InputError, check_choice, check_count, shown
-from aoi_gym.jit import bind
-from aoi_gym.levels import LEVELS
-from aoi_gym.scenario import MAX_CELLS, Scenario
-from aoi_gym.simulator.allocate import allocate
-from aoi_gym.simulator.state import FED
-from aoi_gym.simulator.step import STARTING, step
-from aoi_gym.spaces import ACTIONS, KEYS, OBSERVATIONS
-from aoi_gym.streams import as_keys
-
-INFO_COUNTS = ("granted", "failed", "above_max_per")
+from aoi_gym.kernels.jit import bind
+from aoi_gym.kernels.streams import as_keys
+from aoi_gym.model.levels import LEVELS
+from aoi_gym.model.scenario import MAX_CELLS, Scenario
+from aoi_gym.model.spaces import ACTIONS, KEYS, OBSERVATIONS
+from aoi_gym.simulator.assembly import assemble
+from aoi_gym.simulator.mechanism import AT_RESET, Phase
+from aoi_gym.simulator.state import allocate
+from aoi_gym.support.errors import InputError, check_choice, check_count, shown
 
 
 class Simulator:
@@ -41,31 +39,42 @@ class Simulator:
         self.action = check_choice("action", action, ACTIONS)
         cells = max(scenario.num_ues * scenario.num_bands, scenario.num_subcarriers, 100)
         self.num_envs = check_count("num_envs", num_envs, high=MAX_CELLS // cells)
-        self.state = allocate(scenario, level, self.num_envs, observation, action, keeps_owners)
-        self._feed = None
-        if self.state.rules.fading == FED:
-            self._feed = ChannelFeed(scenario, self.num_envs)
+        self.state = allocate(scenario, level, self.num_envs, action)
+        self._mechanisms, self._actions, self._rows, self.nominal = assemble(
+            scenario, self.state, level, observation, action, keeps_owners
+        )
         self._started = np.zeros(self.num_envs, dtype=bool)
         self._ready = False
         self._link()
 
     def _link(self) -> None:
         """Make the views of the state, which a copy must not share with its original."""
-        known, plan = self.state.known, self.state.plan
-        arrays = known._asdict() | {"aoi": self.state.outcome.aoi}
-        self.fields = {key: arrays[key].view() for key in KEYS[self.level]}
+        self.fields = {key: getattr(self.state.known, key).view() for key in KEYS[self.level]}
         for view in self.fields.values():
             view.flags.writeable = False
-        self.vectors = known.rows.reshape(self.num_envs, -1)
-        buffers = {"priority": plan.priority, "allocation": plan.owner, "select": plan.selected}
-        self._actions = buffers[self.action]
+        self.vectors: Any = None if self._rows is None else self._rows.reshape(self.num_envs, -1)
+        outcome = self.state.outcome
+        self._first_action, self.first_aoi = self._actions[0, ...], outcome.aoi[0]
+        self.slots = self.state.clock.slot.data
+        self._counts, self._means = outcome.counts.ravel().data, outcome.mean_aoi.data
+
+    def _bound(self, phases: Collection[Phase]) -> list[Callable[[], Any]]:
+        calls = [call for one in self._mechanisms for call in one.calls() if call[0] in phases]
+        packed: dict[int, Any] = {}
+        return [bind(*call[1:], packed=packed) for call in sorted(calls, key=lambda call: call[0])]
 
     @functools.cached_property
-    def _kernel(self) -> Callable[[], bool]:
-        return bind(step, self.state)
+    def _at_reset(self) -> list[Callable[[], Any]]:
+        return self._bound(AT_RESET)
+
+    @functools.cached_property
+    def _in_slot(self) -> tuple[Callable[[], bool], list[Callable[[], Any]]]:
+        check, *calls = self._bound(list(Phase))
+        return check, calls
 
     def __getstate__(self) -> dict[str, Any]:
-        linked = ("fields", "vectors", "_actions", "_kernel")
+        linked = {"fields", "vectors", "first_aoi", "slots", "_first_action", "_counts", "_means"}
+        linked |= {"_at_reset", "_in_slot"}
         return {name: value for name, value in vars(self).items() if name not in linked}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
@@ -74,25 +83,17 @@ class Simulator:
 
     def reset(self, seeds: Sequence[int], nets: np.ndarray | None = None) -> None:
         """Start an episode in each network, or in those whose indices are `nets`."""
-        state = self.state
+        clock = self.state.clock
         nets = np.arange(self.num_envs) if nets is None else nets
-        if self._feed is not None:
-            self._feed.reset(nets, seeds)
-        state.key[nets] = as_keys(seeds)
-        state.slot[nets] = STARTING
-        radio, known, outcome = state.radio, state.known, state.outcome
-        for array in (radio.next_fade, radio.next_shadow, known.avg_per):
-            array[nets] = 0
-        radio.calendar[nets] = -1
-        radio.calendar[nets, 0] = self.scenario.num_ues - 1
-        radio.same_day[nets] = np.arange(self.scenario.num_ues) - 1
-        for array in (known.since_grant, known.ack, outcome.aoi, outcome.mean_aoi):
-            array[nets] = 1
-        outcome.counts[nets] = outcome.report[nets] = 0
-        state.plan.owner[nets] = self.scenario.num_ues
+        clock.key[nets], clock.slot[nets] = as_keys(seeds), 0
+        self.state.plan.owner[nets] = self.scenario.num_ues
+        for mechanism in self._mechanisms:
+            mechanism.reset(nets, seeds)
+        with self._only(nets):
+            for call in self._at_reset:
+                call()
         self._started[nets] = True
         self._ready = bool(self._started.all())
-        self._run_only(nets)
 
     def retire(self, net: int) -> None:
         """Let the other networks step without a reset of this one, which will not play again."""
@@ -105,7 +106,14 @@ class Simulator:
 
     def step_single(self, action: Any) -> None:
         """Play a slot in a batch of one, whose action has no batch axis."""
-        self._play(action, self._actions.shape[1:], None)
+        first = self._first_action
+        # The usual action takes a short cut, since Python's share of a step is the larger one.
+        usual = type(action) is np.ndarray and action.dtype is first.dtype
+        if usual and action.shape == first.shape and self._ready:
+            first[...] = action
+            if self._run():
+                return
+        self._play(action, first.shape, None)
 
     def observe(self) -> Any:
         """A copy of every network's observation."""
@@ -121,10 +129,13 @@ class Simulator:
 
     def info_one(self, net: int) -> dict[str, Any]:
         """One network's ``info``."""
-        outcome = self.state.outcome
-        granted, failed, above = outcome.counts[net].tolist()
-        mean_aoi = outcome.mean_aoi.item(net)
-        return {"mean_aoi": mean_aoi, "granted": granted, "failed": failed, "above_max_per": above}
+        counts, at = self._counts, 3 * net
+        return {
+            "mean_aoi": self._means[net],
+            "granted": counts[at],
+            "failed": counts[at + 1],
+            "above_max_per": counts[at + 2],
+        }
 
     def checked(self, actions: Any, num_envs: int, nets: np.ndarray) -> np.ndarray:
         """The actions of a batch of any size, once sure that `step` takes those of `nets`."""
@@ -178,15 +189,23 @@ class Simulator:
         raise InputError(f"{problem}: action={self.action!r} takes shape {shape}, {values}")
 
     def _run(self) -> bool:
-        if self._feed is not None:
-            self._feed.fill(self.state.radio.next_gain, self.state.slot + 1, self.state.active)
-        return self._kernel()
+        refuses, calls = self._in_slot
+        if refuses():
+            return False
+        for call in calls:
+            call()
+        return True
 
     def _run_only(self, nets: np.ndarray) -> bool:
-        active = self.state.active
+        with self._only(nets):
+            return self._run()
+
+    @contextlib.contextmanager
+    def _only(self, nets: np.ndarray) -> Iterator[None]:
+        active = self.state.clock.active
         active[:] = False
         active[nets] = True
         try:
-            return self._run()
+            yield
         finally:
             active[:] = True

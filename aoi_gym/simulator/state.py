@@ -1,73 +1,47 @@
-"""The simulator's arrays. Shapes use B networks, I UEs, M sub-carriers and K bands."""
+"""The arrays that mechanisms share. Shapes use B networks, I UEs, M sub-carriers and K bands."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.simulator.radio import Code
-
-BLIND, ACK_RSSI, FULL_CSI = range(3)
-PRIORITY, ALLOCATION, SELECT = range(3)
-FLAT, RAYLEIGH, FED = range(3)
-
-# Columns of a UE's row in the vector observation. The bands follow the last.
-WAIT, AVG_PER, WEIGHT, ARRIVALS, AGE, ACK, RSSI, NOMINAL, FIRST_BAND = range(9)
-FEATURE_LIMIT = 5.0
-
-CALENDAR_SLOTS = 128  # it wraps around; a UE that is due later is entered again
+from aoi_gym.kernels.placement import band_starts
+from aoi_gym.model.scenario import Scenario
 
 # Columns of `Outcome.counts`.
 GRANTED, FAILED, ABOVE_MAX_PER = range(3)
+INFO_COUNTS = ("granted", "failed", "above_max_per")
 
 
-class Public(NamedTuple):
-    """What every level knows of the scenario, and the forms that the env speaks."""
+class Clock(NamedTuple):
+    """Kernels touch only the networks that are `active`."""
 
-    level: int
-    action_form: int
-    vector: bool
-    keeps_owners: bool  # whether a priority action is spelled out in `Plan.owner`
-    code: Code
-    csi_correlation: float
-    age_scale: float
-    mean_nominal: float
-    band_start: np.ndarray  # (K + 1,)
-    band_of: np.ndarray  # (M,)
-    comb_bands: np.ndarray  # (M,), the band at each place of the comb
-    equal_bands: bool
-    age_features: np.ndarray  # `age_feature` of 0, 1, 2, …
+    key: np.ndarray  # (B,), the episode seeds
+    slot: np.ndarray  # (B,), slots finished
+    active: np.ndarray  # (B,)
 
 
-class Rules(NamedTuple):
-    """What only the simulator knows of the scenario."""
+class Bands(NamedTuple):
+    """How the spectrum is divided."""
 
-    fading: int
-    fade_chance: float
-    shadowing_db: float
-    shadow_chance: float
-    max_per: float
-    reject: bool
-    weighted: bool
-    report_slots: int
-    snr_db: np.ndarray  # (I,)
-    arrival_prob: np.ndarray  # (I,)
-    weights: np.ndarray  # (I,), with mean 1
+    start: np.ndarray  # (K + 1,)
+    of: np.ndarray  # (M,), each sub-carrier's band
+
+
+class Listed(NamedTuple):
+    """Some of each network's UEs."""
+
+    ues: np.ndarray  # (B, I)
+    size: np.ndarray  # (B,)
 
 
 class Radio(NamedTuple):
-    """The true channel. A `stale` UE's SNRs are worked out only when something needs them."""
+    """The true channel."""
 
-    calendar: np.ndarray  # (B, CALENDAR_SLOTS), by slot: a UE whose channel may then change, or −1
-    same_day: np.ndarray  # (B, I), the next UE under the same entry of the calendar, or −1
-    next_fade: np.ndarray  # (B, I)
-    next_shadow: np.ndarray  # (B, I)
+    changed: Listed  # the UEs whose channel is new in this slot
+    changed_at: np.ndarray  # (B, I), the last such slot
     fade_slot: np.ndarray  # (B, I), when the current fading was drawn
-    stale: np.ndarray  # (B, I)
     mean_snr: np.ndarray  # (B, I), with shadowing
-    gain: np.ndarray  # (B, I, K), the current gains of a channel that Python feeds
-    next_gain: np.ndarray  # (B, I, K), its gains for the coming slot
-    link: np.ndarray  # (B, I, 2, K), capacity and dispersion
-    snr: np.ndarray  # (K,), scratch
+    snr: np.ndarray  # (B, I, K); a blind network works it out only for the UEs that it grants
 
 
 class Known(NamedTuple):
@@ -75,54 +49,84 @@ class Known(NamedTuple):
 
     since_grant: np.ndarray  # (B, I)
     avg_per: np.ndarray  # (B, 1)
+    aoi: np.ndarray  # (B, I)
     ack: np.ndarray  # (B, I)
+    rssi: np.ndarray  # (B, I), linear
     rssi_db: np.ndarray  # (B, I)
+    snr: np.ndarray  # (B, I, K), linear, as estimated
     snr_db: np.ndarray  # (B, I, K)
-    nominal: np.ndarray  # (B, I), blocklength with all bands free
-    link: np.ndarray  # (B, I, 2, K), capacity and dispersion as estimated
-    band_order: np.ndarray  # (B, I, K), best first
-    rows: np.ndarray  # (B, I, features), the vector observation
 
 
 class Plan(NamedTuple):
-    """The action, and scratch space to decode it."""
+    """The slot's action, as an allocation or as pieces of bands."""
 
-    priority: np.ndarray  # (B, 2I)
-    selected: np.ndarray  # (B,)
-    owner: np.ndarray  # (B, M), the allocation; I means idle
-    pieces: np.ndarray  # (M, 3), the grants as (UE, band, sub-carriers)
-    rank: np.ndarray  # (I,)
-    ask: np.ndarray  # (I,)
-    factor: np.ndarray  # (I,)
-    ues: np.ndarray  # (min(I, M),)
-    sizes: np.ndarray  # (min(I, M),)
-    free: np.ndarray  # (K,)
+    owner: np.ndarray  # (B, M); I means idle
+    pieces: np.ndarray  # (B, M, 3), as (UE, band, sub-carriers); only for a priority action
+    piece_count: np.ndarray  # (B,)
 
 
 class Outcome(NamedTuple):
-    """The ages, and what happened in the last slot. A grant is a place in `ues`."""
+    """The true ages, and what happened in the last slot. A grant is a place in `ues`."""
 
     aoi: np.ndarray  # (B, I)
     mean_aoi: np.ndarray  # (B,)
     counts: np.ndarray  # (B, 3)
     ues: np.ndarray  # (B, min(I, M))
+    sums: np.ndarray  # (B, min(I, M), 2), of capacity and dispersion
     per: np.ndarray  # (B, min(I, M))
     delivered: np.ndarray  # (B, min(I, M))
     aoi_before: np.ndarray  # (B, min(I, M))
-    report: np.ndarray  # (B, 2), grants and failures since the last PER report
-    seen: np.ndarray  # (I + 1,) padded to a multiple of 8, scratch: zero between slots
-    sums: np.ndarray  # (I + 1, 2), scratch: a grant's capacity and dispersion, by UE
 
 
 class State(NamedTuple):
-    """Everything. Kernels touch only the networks that are `active`."""
+    """All of the above. A kernel is handed only the parts that it may read."""
 
-    key: np.ndarray  # (B,), the episode seeds
-    slot: np.ndarray  # (B,), slots finished
-    active: np.ndarray  # (B,)
-    public: Public
-    rules: Rules
+    clock: Clock
+    bands: Bands
     radio: Radio
     known: Known
     plan: Plan
     outcome: Outcome
+
+
+def allocate(scenario: Scenario, level: str, num_envs: int, action: str) -> State:
+    """The state of `num_envs` networks, ready for a reset."""
+    ues, carriers, bands = scenario.num_ues, scenario.num_subcarriers, scenario.num_bands
+    grants, with_rssi, with_csi = min(ues, carriers), level != "blind", level == "full-csi"
+
+    def zeros(*shape: int, dtype: type = np.int64) -> np.ndarray:
+        return np.zeros((num_envs, *shape), dtype)
+
+    aoi, snr = zeros(ues), zeros(ues, bands, dtype=float)
+    exact = with_csi and scenario.csi_correlation == 1
+    return State(
+        Clock(zeros(dtype=np.uint64), zeros(), np.ones(num_envs, bool)),
+        Bands(
+            band_starts(scenario.band_sizes),
+            np.repeat(np.arange(bands, dtype=np.uint32), scenario.band_sizes),
+        ),
+        Radio(Listed(zeros(ues), zeros()), zeros(ues), zeros(ues), zeros(ues, dtype=float), snr),
+        Known(
+            since_grant=zeros(ues),
+            avg_per=zeros(1, dtype=np.float32),
+            aoi=aoi if with_rssi else zeros(0),
+            ack=zeros(ues * with_rssi, dtype=np.int8),
+            rssi=zeros(ues * with_rssi, dtype=float),
+            rssi_db=zeros(ues * with_rssi, dtype=np.float32),
+            snr=snr if exact else zeros(ues * with_csi, bands, dtype=float),
+            snr_db=zeros(ues * with_csi, bands, dtype=np.float32),
+        ),
+        Plan(
+            zeros(carriers), zeros(carriers * (action == "priority"), 3, dtype=np.uint32), zeros()
+        ),
+        Outcome(
+            aoi=aoi,
+            mean_aoi=zeros(dtype=float),
+            counts=zeros(3),
+            ues=zeros(grants),
+            sums=zeros(grants, 2, dtype=float),
+            per=zeros(grants, dtype=float),
+            delivered=zeros(grants, dtype=bool),
+            aoi_before=zeros(grants),
+        ),
+    )

@@ -3,11 +3,15 @@
 from aoi_baselines.bounds.exact import optimal_aoi
 from aoi_baselines.bounds.relaxation import lower_bound
 from aoi_baselines.evaluation.evaluate import evaluate
-from aoi_baselines.evaluation.results import PolicyResult, Results
-from aoi_baselines.evaluation.stored import load_results
 from aoi_baselines.policy import Policy
 from aoi_baselines.registry import make_policy
-from aoi_baselines.theory import optimal_cluster_size, round_robin_aoi, urllc_cluster_size
+from aoi_baselines.reports.results import PolicyResult, Results
+from aoi_baselines.reports.stored import load_results
+from aoi_baselines.theory.closed_forms import (
+    optimal_cluster_size,
+    round_robin_aoi,
+    urllc_cluster_size,
+)
 
 __all__ = [
     "Policy",

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from aoi_gym import InputError, Scenario, env_id
-from aoi_gym.errors import check_count
-from aoi_gym.spaces import observation_space
-from aoi_gym.streams import as_keys
+from aoi_gym.toolkit.kernels import as_keys
+from aoi_gym.toolkit.model import observation_space
+from aoi_gym.toolkit.support import check_count
 
 Observation = Mapping[str, np.ndarray]
 

@@ -9,18 +9,24 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from aoi_baselines.bounds.exact import OptimalPolicy
-from aoi_baselines.evaluation.best_size import best_cluster_size
+from aoi_baselines.episodes.best_size import best_cluster_size
 from aoi_baselines.policy import ZeroAction
-from aoi_baselines.schedulers.priced_acks import priced_acks
-from aoi_baselines.schedulers.priced_csi import PricedCsi
-from aoi_baselines.schedulers.priced_rssi import PricedRssi
-from aoi_baselines.schedulers.three_stage import ThreeStage
+from aoi_baselines.schedulers.priced.acks import priced_acks
+from aoi_baselines.schedulers.priced.csi import PricedCsi
+from aoi_baselines.schedulers.priced.rssi import PricedRssi
+from aoi_baselines.schedulers.stages.three_stage import ThreeStage
 from aoi_gym import LEVELS, InputError, Scenario, load_scenario
-from aoi_gym.assignments import parse_assignments
-from aoi_gym.errors import check_choice, shown, unknown
-from aoi_gym.extras import require_extra
-from aoi_gym.plugins import import_object, is_import_string
-from aoi_gym.scenario_file import ScenarioLike
+from aoi_gym.toolkit.model import ScenarioLike
+from aoi_gym.toolkit.support import (
+    activity,
+    check_choice,
+    import_object,
+    is_import_string,
+    parse_assignments,
+    require_extra,
+    shown,
+    unknown,
+)
 
 
 class Entry(NamedTuple):
@@ -53,7 +59,7 @@ def _from_agents(name: str) -> Any:
 
 def _pretrained(level: str) -> Entry:
     def make(scenario: Scenario) -> Any:
-        return _from_agents(".loading:load_pretrained")(level, scenario)
+        return _from_agents(".acting.shared:Pretrained")(level, scenario)
 
     return Entry(level, make, "Pretrained PPO agent (extra: agents)")
 
@@ -123,13 +129,15 @@ def make_policy(
     params = typed | params
     if name in POLICIES:
         if params.get("cluster_size") == "best":
-            sized = functools.partial(_with_size, name, scenario, params)
-            params = params | {"cluster_size": best_cluster_size(sized, scenario)}
+            with activity("Searching for the best cluster size", brief=True):
+                params = params | {"cluster_size": search_size(spec, scenario, params)}
         policy = _call(name, POLICIES[name].make, scenario, params)
         policy.name = os.fspath(spec)
         return policy
     if os.path.exists(name):
-        load = functools.partial(_from_agents(".loading:load_path"), Path(name), allow_pickle)
+        load = functools.partial(
+            _from_agents(".storage.loading:load_path"), Path(name), allow_pickle
+        )
         return _call(name, load, scenario, params)
     if is_import_string(name):
         base, _, rest = name.partition(":")
@@ -141,8 +149,22 @@ def make_policy(
     raise unknown("policy", name, POLICIES)
 
 
-def _with_size(name: str, scenario: Scenario, params: dict[str, Any], size: int) -> Any:
-    return _call(name, POLICIES[name].make, scenario, params | {"cluster_size": size})
+def wants_search(spec: Any) -> bool:
+    """Whether a spec is a built-in policy's text with ``cluster_size=best``."""
+    name, params = split_spec(spec) if isinstance(spec, str) else ("", {})
+    return name in POLICIES and params.get("cluster_size") == "best"
+
+
+def search_size(
+    spec: Any, scenario: Scenario, params: dict[str, Any], thorough: bool = False
+) -> int:
+    """What ``cluster_size=best`` comes to."""
+
+    def sized(size: int) -> Any:
+        own: dict[str, Any] = params | {"cluster_size": size}
+        return make_policy(spec, scenario, **own)
+
+    return best_cluster_size(sized, scenario, thorough)
 
 
 def split_spec(spec: str) -> tuple[str, dict[str, Any]]:

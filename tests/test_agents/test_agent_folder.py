@@ -7,9 +7,10 @@ import pytest
 from gymnasium.spaces import Box
 from tensorboard.summary.writer.record_writer import RecordWriter
 
-from aoi_agents import claim, load_agent, run
+from aoi_agents import load_agent
+from aoi_agents.training import claim, run
 from aoi_gym import InputError
-from aoi_gym.folders import locked
+from aoi_gym.support.folders import locked
 from quick_training import SCENARIO, SETTINGS, manifest, quick
 from support import files_in
 

@@ -9,9 +9,9 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from aoi_agents import AoiVecEnv, load_agent, train
-from aoi_agents.loading import PRETRAINED
+from aoi_agents.acting.shared import PRETRAINED
 from aoi_baselines import evaluate
-from aoi_baselines.evaluation import episodes
+from aoi_baselines.episodes import play
 from aoi_gym import LEVELS, InputError, load_scenario
 
 SHORT = load_scenario(episode_slots=40, warmup_slots=0)
@@ -54,7 +54,7 @@ def test_a_pretrained_agent_is_small_carries_its_command_and_needs_no_pickle(lev
 
 def test_an_agents_results_do_not_depend_on_the_batch_size(monkeypatch):
     expected = evaluate("ppo-full-csi", SHORT, episodes=5).to_dict()
-    monkeypatch.setattr(episodes, "_LARGEST_BATCH", 1)
+    monkeypatch.setattr(play, "_LARGEST_BATCH", 1)
     assert evaluate("ppo-full-csi", SHORT, episodes=5).to_dict() == expected
 
 

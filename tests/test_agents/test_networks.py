@@ -1,10 +1,14 @@
 import gymnasium as gym
+import numpy as np
 import pytest
 import torch
 from stable_baselines3 import A2C, DQN, PPO, SAC
 
 from aoi_agents import SharedUeDqnPolicy, SharedUePolicy, SharedUeSacPolicy
-from aoi_gym import InputError, env_id
+from aoi_agents.networks import Actor
+from aoi_agents.shared_actor import SharedActor
+from aoi_gym import LEVELS, InputError, env_id
+from support import run_python
 
 
 @pytest.mark.parametrize(
@@ -54,3 +58,25 @@ def test_reordering_ues_reorders_the_action_and_reordering_bands_does_nothing():
 def test_spaces_without_a_row_per_ue_are_refused():
     with pytest.raises(InputError, match="action='priority' or 'select'"):
         PPO(SharedUePolicy, gym.make(env_id("blind"), action="allocation"))
+
+
+@pytest.mark.parametrize("action", ["priority", "select"])
+@pytest.mark.parametrize("level", LEVELS)
+def test_the_actor_without_torch_equals_the_one_that_is_trained(level, action):
+    torch.manual_seed(0)
+    envs = gym.make_vec(env_id(level), 3, action=action, num_ues=7, coherence_ms=0.3)
+    obs = envs.reset(seed=0)[0]
+    actor = Actor(obs.shape[1] // 7, 9, selects=action == "select").double()
+    for weights in actor.parameters():
+        torch.nn.init.normal_(weights, std=0.5)
+    arrays = {name: part.numpy() for name, part in actor.ues.state_dict().items()}
+    plain = SharedActor(arrays, (3, 7, obs.shape[1] // 7))
+    for _ in range(12):
+        expected = actor(torch.from_numpy(obs).double()).detach().numpy()
+        np.testing.assert_allclose(plain(obs), expected, atol=1e-11)
+        obs = envs.step(envs.action_space.sample())[0]
+
+
+def test_a_pretrained_agent_runs_without_loading_torch():
+    code = "import sys, aoi_baselines as b; b.evaluate('ppo-blind', 'tiny', episodes=1); "
+    assert run_python("-c", code + "print('torch' in sys.modules)").stdout == "False\n"

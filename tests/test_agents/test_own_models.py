@@ -19,7 +19,7 @@ from stable_baselines3.common.vec_env import (
 )
 
 from aoi_agents import AoiVecEnv, SharedUePolicy
-from aoi_agents.shaping import RewardChanges
+from aoi_agents.training.shaping import RewardChanges
 from aoi_baselines import evaluate, make_policy
 from aoi_gym import InputError, env_id, load_scenario
 

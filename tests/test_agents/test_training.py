@@ -10,10 +10,10 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from aoi_agents import train
-from aoi_agents.recipe import RECIPES, load_recipe
+from aoi_agents.storage.recipe import RECIPES, load_recipe
 from aoi_baselines import evaluate, optimal_aoi
 from aoi_gym import InputError, load_scenario
-from aoi_gym.seeds import EVALUATION_END
+from aoi_gym.model.seeds import EVALUATION_END
 from aoi_gym.simulator.simulator import Simulator
 from quick_training import SCENARIO, SETTINGS, quick
 from support import TWO_UES

@@ -8,10 +8,10 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
 from aoi_agents import AoiVecEnv
-from aoi_agents.shaping import RewardChanges
+from aoi_agents.training.shaping import RewardChanges
 from aoi_baselines import evaluate, make_policy
 from aoi_gym import LEVELS, InputError, env_id, load_scenario
-from aoi_gym.simulator.scales import age_scale
+from aoi_gym.model.scales import age_scale
 from support import assert_same
 
 

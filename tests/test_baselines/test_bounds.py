@@ -6,7 +6,7 @@ from aoi_baselines import evaluate, lower_bound, make_policy, optimal_aoi
 from aoi_baselines.bounds.frontier import make_frontier
 from aoi_baselines.bounds.population import _drawn_mass
 from aoi_baselines.bounds.single_ue import markov_cost, throughput_cost
-from aoi_baselines.evaluation.episodes import play
+from aoi_baselines.episodes.play import play
 from aoi_baselines.registry import POLICIES
 from aoi_gym import InputError, Scenario, env_id, load_scenario, packet_error_rate
 from support import TWO_UES, Lottery

@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 from aoi_baselines import evaluate, load_results, make_policy
-from aoi_baselines.evaluation import episodes
-from aoi_baselines.evaluation.intervals import interval
+from aoi_baselines.episodes import play
+from aoi_baselines.reports.intervals import interval
 from aoi_gym import InputError, load_scenario
 from support import FIXTURES, Lottery, random_scenario
 from twin import Twin
@@ -92,7 +92,7 @@ def test_results_do_not_depend_on_the_batch_size_or_the_jobs(monkeypatch):
     expected = evaluate(policies, SHORT, episodes=7).to_dict()
     assert evaluate(policies, SHORT, episodes=7, jobs=2).to_dict() == expected
     for size in (1, 3):
-        monkeypatch.setattr(episodes, "_LARGEST_BATCH", size)
+        monkeypatch.setattr(play, "_LARGEST_BATCH", size)
         assert evaluate(policies, SHORT, episodes=7).to_dict() == expected
 
 

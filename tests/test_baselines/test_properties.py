@@ -5,7 +5,7 @@ import pytest
 
 from aoi_baselines import evaluate
 from aoi_baselines.bounds import population
-from aoi_baselines.evaluation.intervals import interval
+from aoi_baselines.reports.intervals import interval
 from support import random_scenario
 
 SIMPLER = {

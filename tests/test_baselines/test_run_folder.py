@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from aoi_baselines import evaluate, load_results
-from aoi_gym import InputError, folders
+from aoi_gym import InputError
+from aoi_gym.support import folders
 from support import files_in
 
 QUICK = "--scenario tiny --policies random --episodes 3 --no-bounds --out run"
@@ -22,7 +23,7 @@ def interrupted(command, line):
         raise KeyboardInterrupt
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("aoi_baselines.evaluation.plots.plot_comparison", interrupt)
+        patch.setattr("aoi_baselines.reports.plots.plot_comparison", interrupt)
         command(line, status=130)
 
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from aoi_baselines import evaluate, make_policy
-from aoi_baselines.evaluation.episodes import play
+from aoi_baselines.episodes.play import play
 from aoi_baselines.registry import POLICIES
-from aoi_baselines.schedulers.fading_size import fading_cluster_size
-from aoi_baselines.schedulers.fall import ExpectedFall
-from aoi_baselines.schedulers.rssi_model import SuccessTracker, fading_model
+from aoi_baselines.schedulers.common.fall import ExpectedFall
+from aoi_baselines.schedulers.common.rssi_model import SuccessTracker, fading_model
+from aoi_baselines.schedulers.stages.fading_size import fading_cluster_size
 from aoi_gym import InputError, env_id, load_scenario, packet_error_rate
 from support import TWO_UES, random_scenario
 from twin import error_rate

@@ -3,7 +3,12 @@ import numpy as np
 import pytest
 
 from aoi_baselines import evaluate, optimal_cluster_size, round_robin_aoi, urllc_cluster_size
-from aoi_baselines.theory import flat_network, kadota_bound, success_alone, whole_cluster_size
+from aoi_baselines.theory.closed_forms import (
+    flat_network,
+    kadota_bound,
+    success_alone,
+    whole_cluster_size,
+)
 from aoi_gym import InputError, load_scenario, packet_error_rate
 from support import TWO_UES
 

@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from aoi_gym import InputError, load_scenario
-from aoi_gym.channels.tdl import taps
+from aoi_gym import LEVELS, InputError, load_scenario, packet_error_rate
+from aoi_gym.channels.feed import channel_rng
+from aoi_gym.channels.tdl import draw_paths, tap_response, taps
 from aoi_gym.simulator.simulator import Simulator
 
 
@@ -103,3 +104,24 @@ def test_a_users_bad_gains_are_explained(gains, words):
     broken = type("Broken", (Ramp,), {"gains": lambda self, slot: gains})
     with pytest.raises(InputError, match=f"Broken.gains.*{words}"):
         gym.make("aoi_gym/Blind-v0", fading=broken).reset()
+
+
+@pytest.mark.parametrize("level", LEVELS)
+@pytest.mark.parametrize(("carriers", "doppler_hz"), [(1, 300), (24, 0), (41, 300)])
+def test_tdl_equals_the_plain_sum_over_its_paths(level, carriers, doppler_hz):
+    fields = {"num_ues": 5, "num_subcarriers": carriers, "doppler_hz": doppler_hz}
+    scenario = load_scenario(fading="tdl-c", shadowing_db=0, packet_bits=4, **fields)
+    simulator, rng = Simulator(scenario, level, 2), np.random.default_rng(0)
+    simulator.reset([3, 4])
+    paths, turns = draw_paths(scenario, channel_rng(4), 5)
+    for slot in range(20):
+        gains = (paths * turns**slot).sum(axis=2) @ tap_response(scenario)
+        snr, obs = 10**0.5 * np.abs(gains) ** 2, simulator.observe_one(1)
+        for key, linear in {"rssi_db": snr.mean(axis=1), "snr_db": snr}.items():
+            if key in obs:
+                np.testing.assert_allclose(obs[key], 10 * np.log10(linear), atol=1e-4)
+        owners = rng.integers(0, 6, (2, carriers))
+        simulator.step(owners)
+        ues = sorted(set(owners[1]) - {5})
+        pers = [packet_error_rate(snr[ue, owners[1] == ue], 4) for ue in ues]
+        np.testing.assert_allclose(simulator.state.outcome.per[1, : len(ues)], pers, rtol=1e-7)

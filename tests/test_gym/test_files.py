@@ -1,8 +1,8 @@
 import pytest
 
-from aoi_gym.assignments import parse_assignments, parse_grid, parse_value
-from aoi_gym.files import atomic_file
-from aoi_gym.text import printable
+from aoi_gym.support.assignments import parse_assignments, parse_grid, parse_value
+from aoi_gym.support.files import atomic_file
+from aoi_gym.support.text import printable
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):

@@ -1,11 +1,11 @@
 import numba
 import pytest
 
-import aoi_gym.jit  # noqa: F401  (its import must not disturb numba)
+import aoi_gym.kernels.jit  # noqa: F401  (its import must not disturb numba)
 from support import run_python
 
 KERNEL = """
-from aoi_gym.jit import kernel
+from aoi_gym.kernels.jit import kernel
 from own.part import twice
 
 @kernel
@@ -13,7 +13,7 @@ def answer():
     return twice()
 """
 PART = """
-from aoi_gym.jit import inline
+from aoi_gym.kernels.jit import inline
 from own.constants import BASE
 
 @inline

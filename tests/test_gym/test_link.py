@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from aoi_gym import InputError, packet_error_rate
-from aoi_gym.simulator import radio
+from aoi_gym.kernels import radio
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import pytest
 from scipy.io import savemat
 
 from aoi_gym import InputError, load_scenario
-from aoi_gym.channels.trace import load_trace
 from aoi_gym.simulator.simulator import Simulator
+from aoi_gym.traces.trace import load_trace
 
 TIMES = np.array([0.0, 10.25, 19.5, 1030.0])
 SNR = np.random.default_rng(0).uniform(-5, 20, (4, 3, 2)).round(1)
@@ -151,7 +151,7 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
 
 
 def test_an_archive_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("aoi_gym.channels.trace_arrays.MAX_BYTES", 10_000)
+    monkeypatch.setattr("aoi_gym.traces.arrays.MAX_BYTES", 10_000)
     with zipfile.ZipFile(tmp_path / "t.npz", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("snr_db.npy", bytes(20_000))
     with pytest.raises(InputError, match="unpacks"):

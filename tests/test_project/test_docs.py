@@ -5,7 +5,7 @@ import pytest
 from nbclient import NotebookClient
 
 from aoi_baselines.registry import POLICIES
-from aoi_gym.scenario import FIELDS
+from aoi_gym.model.scenario import FIELDS
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

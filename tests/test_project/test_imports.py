@@ -1,4 +1,6 @@
 import ast
+import importlib
+import pickle
 from pathlib import Path
 
 import pytest
@@ -12,21 +14,81 @@ FORBIDDEN = {
     aoi_gym: {"aoi_baselines", "aoi_agents", *HEAVY},
     aoi_baselines: {"aoi_agents", *HEAVY},
 }
+# Each folder's parts, from the bottom up. A part may import only those before it.
+LAYERS = {
+    "aoi_gym": "support traces model kernels channels simulator render envs env vector_env "
+    "scenario cli toolkit __main__",
+    "aoi_baselines": "policy theory bounds schedulers episodes registry reports evaluation paper "
+    "commands",
+    "aoi_baselines.schedulers": "common stages priced",
+    "aoi_agents": "shared_actor networks off_policy vec_env acting own_models storage training",
+}
 
 
-def imported(package):
-    for path in Path(package.__file__).parent.rglob("*.py"):
+def imports(name):
+    """Pairs of a module under a package and a module that it imports, anywhere in its code."""
+    top = Path(importlib.import_module(name).__file__).parent
+    for path in top.rglob("*.py"):
+        module = ".".join([name, *path.relative_to(top).with_suffix("").parts])
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
-                yield from (alias.name.partition(".")[0] for alias in node.names)
+                yield from ((module, alias.name) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                yield node.module.partition(".")[0]
+                assert node.level == 0, module
+                yield from ((module, f"{node.module}.{alias.name}") for alias in node.names)
 
 
 @pytest.mark.parametrize("package", FORBIDDEN)
 def test_imports_run_one_way(package):
-    assert "numpy" in set(imported(package))
-    assert not FORBIDDEN[package] & set(imported(package))
+    imported = {target.partition(".")[0] for _, target in imports(package.__name__)}
+    assert "numpy" in imported
+    assert not FORBIDDEN[package] & imported
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_inside_a_package_no_import_climbs_and_no_file_lies_loose(package):
+    def part(module):
+        return module.removeprefix(package + ".").partition(".")[0]
+
+    order = [*LAYERS[package].split(), "__init__"]
+    pairs = list(imports(package))
+    assert {part(module) for module, _ in pairs} | {"__init__"} == set(order)
+    inside = [pair for pair in pairs if pair[1].startswith(package + ".")]
+    climbing = [
+        (module, target)
+        for module, target in inside
+        if target != "aoi_gym.__version__"
+        and part(target) not in order[: order.index(part(module)) + 1]
+    ]
+    assert inside
+    assert climbing == []
+
+
+def test_the_upper_packages_use_only_the_public_names_and_the_toolkit_and_all_of_that():
+    used = {
+        target
+        for package in ("aoi_baselines", "aoi_agents")
+        for _, target in imports(package)
+        if target.startswith("aoi_gym.") and target.removeprefix("aoi_gym.") not in aoi_gym.__all__
+    }
+    offered = {f"{m}.{target.rpartition('.')[2]}" for m, target in imports("aoi_gym.toolkit")}
+    assert used == offered
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "aoi_gym.env:AoiEnv",
+        "aoi_gym.vector_env:AoiVectorEnv",
+        "aoi_gym.scenario:Scenario",
+        "aoi_agents.networks:SharedUePolicy",
+        "aoi_agents.off_policy:SharedUeSacPolicy",
+        "aoi_agents.off_policy:SharedUeDqnPolicy",
+    ],
+)
+def test_a_pickle_finds_what_stored_specs_and_zips_name(path):
+    module, name = path.split(":")
+    assert pickle.loads(f"c{module}\n{name}\n.".encode()).__name__ == name
 
 
 @pytest.mark.parametrize(

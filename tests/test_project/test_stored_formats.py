@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from aoi_agents.recipe import load_recipe
+from aoi_agents.storage.recipe import load_recipe
 from aoi_baselines import evaluate, load_results
 from aoi_baselines.commands.run_folder import OUTPUTS
 from aoi_baselines.evaluation import experiment

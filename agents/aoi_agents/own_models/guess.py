@@ -12,10 +12,10 @@ import numpy as np
 from gymnasium.spaces import flatdim
 from stable_baselines3.common.vec_env import VecFrameStack
 
-from aoi_agents.own_models.replay import Copies, Forms, OneOfMany, Relay
-from aoi_gym import LEVELS, InputError, Scenario, spaces
-from aoi_gym.errors import shown
-from aoi_gym.simulator import state as columns
+from aoi_agents.acting.replay import Copies, Forms, OneOfMany, Relay
+from aoi_gym import LEVELS, InputError, Scenario
+from aoi_gym.toolkit.model import spaces
+from aoi_gym.toolkit.support import shown
 
 WITH_ITS_ENV = "load it in Python with env=, wrapped as in training"
 
@@ -92,17 +92,15 @@ def could_be_raw(reading: Reading, obs: Any, scenario: Scenario) -> bool:
 
 def _are_rows(rows: np.ndarray) -> bool:
     """Whether frames of shape (frames, UEs, columns) have what every observation has."""
-    per, weight, arrivals = (
-        rows[..., c] for c in (columns.AVG_PER, columns.WEIGHT, columns.ARRIVALS)
-    )
+    per, weight, arrivals = (rows[..., c] for c in (spaces.AVG_PER, spaces.WEIGHT, spaces.ARRIVALS))
     facts = [
-        np.abs(rows) <= columns.FEATURE_LIMIT,
+        np.abs(rows) <= spaces.FEATURE_LIMIT,
         (per == per[:, :1]) & (per >= 0) & (per <= 1),
         (arrivals == arrivals[0]) & (arrivals > 0) & (arrivals <= 1),
         weight == weight[0],
         np.isclose(np.exp(2 * weight).mean(), 1, atol=1e-3) | (weight.max() >= 5),
     ]
-    if rows.shape[-1] > columns.AGE:
-        facts += [np.isin(rows[..., columns.ACK], (0, 1))]
-        facts += [rows[..., columns.AGE] >= rows[..., columns.WAIT]]
+    if rows.shape[-1] > spaces.AGE:
+        facts += [np.isin(rows[..., spaces.ACK], (0, 1))]
+        facts += [rows[..., spaces.AGE] >= rows[..., spaces.WAIT]]
     return all(fact.all() for fact in facts)

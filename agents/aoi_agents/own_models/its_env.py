@@ -11,11 +11,11 @@ from gymnasium.utils.env_checker import data_equivalence
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.monitor import Monitor
 
-from aoi_agents.own_models.replay import Forms, Normalized, OneOfMany, Relay, Replay, wrappers_of
+from aoi_agents.acting.replay import Forms, Normalized, OneOfMany, Relay, Replay, wrappers_of
 from aoi_agents.vec_env import AoiVecEnv
 from aoi_gym import InputError, Scenario
-from aoi_gym.env import AoiEnv
-from aoi_gym.seeds import VALIDATION_START
+from aoi_gym.toolkit.model import VALIDATION_START
+from aoi_gym.toolkit.simulation import AoiEnv
 
 # These change neither observations nor actions, and some hold files that cannot be copied.
 _SILENT = (
@@ -188,7 +188,7 @@ def _change_nothing(wrapped: gym.Env, tap: Any) -> bool:
         return False
     return all(
         data_equivalence((obs, action), (under.seen, under.taken), exact=True)
-        and under.unwrapped._simulator.state.slot[0] == slot
+        and under.unwrapped._simulator.state.clock.slot[0] == slot
         for slot, (_, under, obs, action) in enumerate(_episode(wrapped))
     )
 

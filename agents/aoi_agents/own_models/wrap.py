@@ -6,7 +6,8 @@ import gymnasium as gym
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
-from aoi_agents.agent import Agent, takes
+from aoi_agents.acting.agent import Agent, takes
+from aoi_agents.acting.replay import Forms, Relay
 from aoi_agents.own_models.guess import WITH_ITS_ENV, Reading, could_be_raw, readings
 from aoi_agents.own_models.its_env import (
     Training,
@@ -15,10 +16,9 @@ from aoi_agents.own_models.its_env import (
     vec_wrappers,
     with_vec_wrappers,
 )
-from aoi_agents.own_models.replay import Forms, Relay
-from aoi_gym import LEVELS, InputError, Scenario, load_scenario, spaces
-from aoi_gym.errors import check_choice, check_count, check_flag, shown, warn
-from aoi_gym.scenario_file import ScenarioLike
+from aoi_gym import LEVELS, InputError, Scenario, load_scenario
+from aoi_gym.toolkit.model import ScenarioLike, spaces
+from aoi_gym.toolkit.support import check_choice, check_count, check_flag, shown, warn
 
 Statistics = VecNormalize | Literal[False] | None
 _GIVE_STATISTICS = "pass normalization=..., or on the command line MODEL.zip:normalization=FILE.pkl"

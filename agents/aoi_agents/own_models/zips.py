@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from aoi_agents.own_models.wrap import wrap_model
 from aoi_gym import InputError, Scenario
-from aoi_gym.files import file_digest
+from aoi_gym.toolkit.support import file_digest
 
 # The first of these that is a setting in the zip, or a base of its policy, tells the algorithm.
 _MARKS = {

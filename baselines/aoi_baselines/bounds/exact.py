@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.policy import BatchedPolicy, Observation
-from aoi_baselines.theory import success_alone
+from aoi_baselines.theory.closed_forms import success_alone
 from aoi_gym import InputError, Scenario, load_scenario
-from aoi_gym.link import flat_per, from_db
-from aoi_gym.scenario_file import ScenarioLike
-from aoi_gym.simulator.allocate import relative_weights
+from aoi_gym.toolkit.model import ScenarioLike, flat_per, from_db, relative_weights
 
 MAX_UES = 4
 MAX_SPLITS = 2000

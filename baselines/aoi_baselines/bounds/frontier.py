@@ -4,15 +4,22 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
-from aoi_baselines.channel_statistics import band_moments
+from aoi_baselines.theory.channel_statistics import band_moments
 from aoi_gym import Scenario
-from aoi_gym.jit import inline, kernel
-from aoi_gym.link import capacity, dispersion
-from aoi_gym.simulator.radio import Code, headroom, make_code, q_function
-from aoi_gym.simulator.scales import mean_nominal
+from aoi_gym.toolkit.kernels import (
+    Code,
+    headroom,
+    kernel,
+    make_code,
+    q_function,
+    still_needed,
+)
+from aoi_gym.toolkit.model import capacity, dispersion, mean_nominal
 
-_CLASSES = 96
+_CLASSES = 128
+_EFFICIENT = (0.5, 2.2)  # the headrooms between which the most efficient grant lies
 _CERTAIN = 5.0  # beyond this headroom the chance is rounded up: to 1, or to its value here
 
 
@@ -50,14 +57,16 @@ def make_frontier(scenario: Scenario, snr: np.ndarray, *, spread: bool) -> Front
         best_first = np.take_along_axis(snr, order, axis=1)
         channels = _Channels(capacity(best_first), dispersion(best_first), sizes[order])
 
-    code, curve = make_code(scenario), np.zeros(total * per_carrier + 1)
-    efficiency = np.zeros(len(snr))
-    longest = _rate(code, channels, curve, efficiency)
-    score = np.log(efficiency + 0.1 / len(curve))
+    code, efficiency = make_code(scenario), np.zeros(len(snr))
+    most = total * per_carrier
+    _rate(code, channels, efficiency)
+    score = np.log(efficiency + 0.1 / (most + 1))
     bins = ((score - score.min()) / (np.ptp(score) + 1e-12) * _CLASSES).astype(int)
     _, classes, members = np.unique(bins, return_inverse=True, return_counts=True)
-    best = np.zeros((len(members), longest + 1))
-    _merge(code, channels, curve, classes, best)
+    room = np.full((len(members), most + 1), -_CERTAIN)
+    room = room[:, : _merge(code, channels, classes, room) + 1]
+    best = ndtr(room)
+    best[:, 0] = 0.0
     corners, steps = np.zeros(len(best), dtype=np.int64), np.zeros(best.shape, dtype=np.int64)
     _hull(best, corners, steps)
     steps = steps[:, : corners.max()]
@@ -65,43 +74,49 @@ def make_frontier(scenario: Scenario, snr: np.ndarray, *, spread: bool) -> Front
     return Frontier(members / len(snr), corners, steps / per_carrier, chance)
 
 
-@inline
-def _curve(code: Code, channels: _Channels, sample: int, curve: np.ndarray) -> int:
-    """Fill in the chance after each step, until it is certain; return the steps taken."""
-    nats = spread = 0.0
-    taken, least = 0, q_function(_CERTAIN)
-    for band in range(channels.steps.shape[1]):
-        for _ in range(channels.steps[sample, band]):
-            nats += channels.capacity[sample, band]
-            spread += channels.dispersion[sample, band]
-            taken += 1
-            room = headroom(code, nats, spread)
-            if room > _CERTAIN:
-                curve[taken] = 1.0
-                return taken
-            curve[taken] = q_function(-room) if room > -_CERTAIN else least
-    return taken
-
-
 @kernel
-def _rate(code: Code, channels: _Channels, curve: np.ndarray, efficiency: np.ndarray) -> int:
-    longest = 0
+def _rate(code: Code, c: _Channels, efficiency: np.ndarray) -> None:
+    """About the best chance per step. It only sorts the samples, so it need not be exact."""
     for sample in range(len(efficiency)):
-        taken = _curve(code, channels, sample, curve)
-        longest = max(longest, taken)
-        for step in range(1, taken + 1):
-            efficiency[sample] = max(efficiency[sample], curve[step] / step)
-    return longest
+        taken, have = 0, (0.0, 0.0)
+        for band in range(c.steps.shape[1]):
+            each = c.capacity[sample, band], c.dispersion[sample, band]
+            steps, enough = c.steps[sample, band], still_needed(code, have, each, _EFFICIENT[1])
+            first = max(int(min(still_needed(code, have, each, _EFFICIENT[0]), steps)), 1)
+            last = int(min(enough + 1, steps))
+            for count in range(last, first - 1, -1 - (last - first) // 8):
+                room = headroom(code, have[0] + count * each[0], have[1] + count * each[1])
+                if room > -_CERTAIN:
+                    efficiency[sample] = max(
+                        efficiency[sample], q_function(-room) / (taken + count)
+                    )
+            if enough < steps:
+                break
+            taken, have = taken + steps, (have[0] + steps * each[0], have[1] + steps * each[1])
 
 
 @kernel
-def _merge(
-    code: Code, channels: _Channels, curve: np.ndarray, classes: np.ndarray, best: np.ndarray
-) -> None:
+def _merge(code: Code, c: _Channels, classes: np.ndarray, room: np.ndarray) -> int:
+    """Each class's most headroom after each step; returns the most steps that count."""
+    longest = 0
     for sample in range(len(classes)):
-        row = best[classes[sample]]
-        for step in range(1, _curve(code, channels, sample, curve) + 1):
-            row[step] = max(row[step], curve[step])
+        taken, have = 0, (0.0, 0.0)
+        for band in range(c.steps.shape[1]):
+            each = c.capacity[sample, band], c.dispersion[sample, band]
+            steps = c.steps[sample, band]
+            certain = int(still_needed(code, have, each, _CERTAIN)) + 1
+            row = room[classes[sample], taken + 1 : taken + 1 + min(steps, certain)]
+            for step in range(len(row)):
+                count = np.float64(np.int32(step + 1))
+                surplus = code.symbols * (have[0] + count * each[0]) - code.nats
+                found = surplus / math.sqrt(code.symbols * (have[1] + count * each[1]) + 1e-300)
+                row[step] = found if found > row[step] else row[step]
+            taken, have = taken + len(row), (have[0] + steps * each[0], have[1] + steps * each[1])
+            if certain <= steps:
+                row[-1] = math.inf
+                break
+        longest = max(longest, taken)
+    return longest
 
 
 @kernel

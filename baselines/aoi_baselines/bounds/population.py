@@ -1,31 +1,33 @@
 """The UEs as the bound sees them: shares at a few weights and mean SNRs, each with its frontier."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from aoi_baselines.bounds.frontier import Frontier, make_frontier
-from aoi_baselines.channel_statistics import sample_gains, statistics_rng
+from aoi_baselines.theory.channel_statistics import even_gains, sample_gains, statistics_rng
 from aoi_gym import Scenario
-from aoi_gym.jit import kernel
-from aoi_gym.link import from_db
-from aoi_gym.simulator.allocate import relative_weights, shadow_chance
-from aoi_gym.simulator.channel import shadowing_at
-from aoi_gym.simulator.radio import DB_LIMIT
-from aoi_gym.simulator.scales import mean_nominal
+from aoi_gym.toolkit.kernels import kernel
+from aoi_gym.toolkit.model import DB_LIMIT, from_db, mean_nominal, relative_weights, shadow_chance
+from aoi_gym.toolkit.simulation import shadowing_at
 
-_SNR_LEVELS = 240
+_SNR_LEVELS = 960  # fewer where each must be solved
 _WEIGHT_POINTS = 6
 _SAMPLING_WORK = 6 * 10**7  # samples × (bands + blocklength), over all levels
+_SHARED_WORK = 8 * 10**6  # the same where levels share their samples, which are then evenly spread
+_USUAL_LEVELS = 32  # that are solved, where the others are interpolated
 _SHADOW_BINS = 1024
 
 
 class Population(NamedTuple):
-    """`mass` has a row per frontier and a column per weight. What it lacks of 1 is at age 1."""
+    """`mass` has a row per level and a column per weight. What it lacks of 1 is at age 1."""
 
-    frontiers: list[Frontier]
+    frontier: Callable[[int], Frontier]  # of a level
+    snr_db: np.ndarray | None  # of each level, where they differ in nothing else
     weights: np.ndarray
     mass: np.ndarray
 
@@ -52,33 +54,40 @@ def make_population(scenario: Scenario, spread: bool, seed: int, drawn: range | 
     weights, shares = _weight_points(relative_weights(scenario))
     snr_db, varies = scenario.per_ue("snr_db"), shadowing_varies(scenario)
     sigma = 0.0 if varies else scenario.shadowing_db
-    levels, mass = snr_db, shares
+    levels, mass, alike = snr_db, shares, scenario.trace is None and not varies
     if scenario.trace is None:
-        levels = _snr_levels(snr_db, sigma, _SNR_LEVELS // math.ceil(len(weights) / 2))
+        levels = _snr_levels(
+            snr_db, sigma, _SNR_LEVELS if alike else _SNR_LEVELS // 4 // math.ceil(len(weights) / 2)
+        )
         if drawn is not None and not varies:
             mass = _drawn_mass(scenario, drawn, np.zeros(len(snr_db), int), levels, shares)[0, :-1]
         else:
             mass = _expected_mass(snr_db, sigma, levels, shares)
         levels, mass = levels[mass.any(axis=1)], mass[mass.any(axis=1)]
 
-    work = len(levels) * (scenario.num_bands + max(mean_nominal(scenario), 48))
-    count = int(
-        np.clip(_SAMPLING_WORK / max(work, 1), 32, min(32_768, 2**22 // scenario.num_bands))
+    solved, work = (
+        (min(len(levels), _USUAL_LEVELS), _SHARED_WORK) if alike else (len(levels), _SAMPLING_WORK)
     )
-    rng, frontiers = statistics_rng(seed), []
+    each = max(solved, 1) * (scenario.num_bands + max(mean_nominal(scenario), 48))
+    count = int(np.clip(work / each, 32, min(32_768, 2**22 // scenario.num_bands)))
     if drawn is not None and varies:
         samples, mass = _drawn_samples(scenario, drawn, levels, shares, count)
-    for place in range(len(mass)):
-        gains = sample_gains(scenario, rng, count, ue=place)
+    if alike:
+        shared = even_gains(scenario, statistics_rng(seed), count)
+
+    @functools.cache
+    def frontier(level: int) -> Frontier:
+        rng = statistics_rng(seed, level)
+        gains = shared if alike else sample_gains(scenario, rng, count, ue=level)
         if not varies:
-            snr = from_db(levels[place]) * gains
+            snr = from_db(levels[level]) * gains
         elif drawn is None:
-            shadowing = from_db(rng.normal(0, scenario.shadowing_db, (count, 1)))
-            snr = from_db(levels[place]) * (gains * shadowing)
+            snr = from_db(levels[level] + rng.normal(0, scenario.shadowing_db, (count, 1))) * gains
         else:
-            snr = from_db(samples[place])[:, None] * gains
-        frontiers.append(make_frontier(scenario, snr, spread=spread))
-    return Population(frontiers, weights, mass / scenario.num_ues)
+            snr = from_db(samples[level])[:, None] * gains
+        return make_frontier(scenario, snr, spread=spread)
+
+    return Population(frontier, levels if alike else None, weights, mass / scenario.num_ues)
 
 
 def _weight_points(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -103,6 +112,10 @@ def _snr_levels(snr_db: np.ndarray, sigma: float, most: int) -> np.ndarray:
 def _expected_mass(
     snr_db: np.ndarray, sigma: float, levels: np.ndarray, shares: np.ndarray
 ) -> np.ndarray:
+    if len(np.unique(snr_db)) > len(levels):
+        snr_db = levels[np.searchsorted(levels, snr_db)]
+    snr_db, group = np.unique(snr_db, return_inverse=True)
+    shares = np.stack([np.bincount(group, column) for column in shares.T], axis=1)
     below = [(ndtr((x - snr_db) / sigma) if sigma else snr_db <= x) @ shares for x in levels]
     return np.diff(below, axis=0, prepend=0)
 

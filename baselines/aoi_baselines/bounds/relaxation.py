@@ -1,9 +1,10 @@
 """The Lagrangian lower bound: M sub-carriers on average instead of in each slot.
 
 docs/baselines.md gives the argument. Every step here errs on the low side, except the sampling
-of the fading.
+of the fading, and as far as the cost is smooth between the SNRs at which it is solved.
 """
 
+import collections
 import functools
 import math
 from collections.abc import Callable
@@ -12,16 +13,13 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from aoi_baselines.bounds.frontier import Frontier
+from aoi_baselines.bounds.interpolation import first_levels, total_cost
 from aoi_baselines.bounds.population import make_population, shadowing_varies
-from aoi_baselines.bounds.single_ue import markov_cost, throughput_cost
+from aoi_baselines.bounds.single_ue import FINE, ROUGH, Guess, markov_cost, throughput_cost
 from aoi_gym import LEVELS, Scenario, load_scenario
-from aoi_gym.channels import CHANNELS
-from aoi_gym.errors import check_choice, check_count, check_flag
-from aoi_gym.scenario_file import ScenarioLike
-from aoi_gym.simulator.allocate import fade_chance, relative_weights
-from aoi_gym.simulator.scales import age_scale
+from aoi_gym.toolkit.model import CHANNELS, ScenarioLike, age_scale, fade_chance, relative_weights
+from aoi_gym.toolkit.support import check_choice, check_count, check_flag
 
-_SEARCH_LEVELS = 16
 _ACKS_PER_BAND = 1.5
 _FEW_SUBCARRIERS = 16  # with fewer, a grant is too small to count as spread over the bands
 
@@ -70,36 +68,54 @@ def _bands_stay_unknown(scenario: Scenario) -> bool:
 
 @functools.lru_cache(maxsize=64)
 def _relaxed(scenario: Scenario, spread: bool, seed: int, drawn: range | None) -> float:
-    frontiers, weights, mass = make_population(scenario, spread, seed, drawn)
-    if not frontiers:
+    frontier, snr_db, weights, mass = make_population(scenario, spread, seed, drawn)
+    if len(mass) == 0:
         return 1.0
-    cost = _cost_function(scenario)
+    solve = _cost_function(scenario)
     budget = scenario.num_subcarriers / scenario.num_ues
     lucky = 1 - float(mass.sum(axis=0) @ weights)  # the weight above the top level, at age 1
+    guesses: dict[tuple[int, int], Guess] = collections.defaultdict(Guess)
 
-    def dual(log_price: float, mass: np.ndarray) -> float:
-        price = math.exp(log_price)
-        costs = (
-            mass[level, point] * weights[point] * cost(frontiers[level], price / weights[point])
-            for level, point in np.argwhere(mass > 0)
+    def cost(price: float, tolerance: float, point: int, level: int) -> float:
+        own = frontier(level), price / weights[point], guesses[level, point], tolerance
+        return weights[point] * solve(*own)
+
+    def summed(price: float, tolerance: float, mass: np.ndarray) -> float:
+        cells = np.argwhere(mass > 0).tolist()
+        return sum(
+            mass[level, point] * cost(price, tolerance, point, level) for level, point in cells
         )
-        return sum(costs) + lucky - price * budget
 
-    # Any price gives a bound, so it is searched for on a coarser population.
-    coarse = np.zeros_like(mass)
-    for group in np.array_split(np.arange(len(mass)), min(len(mass), _SEARCH_LEVELS)):
-        coarse[group[len(group) // 2]] = mass[group].sum(axis=0)
+    # Any price gives a bound, so it is searched for roughly, and on a coarser population.
+    few, coarse = first_levels(len(mass)), np.zeros_like(mass)
+    few = few[:: 2 if len(mass) > 4 * len(few) else 1]
+    np.add.at(coarse, few[np.abs(np.arange(len(mass))[:, None] - few).argmin(axis=1)], mass)
     guess = math.log(age_scale(scenario) / budget)
-    search = {"bounds": (guess - 8, guess + 8), "method": "bounded", "options": {"xatol": 0.01}}
-    best = minimize_scalar(lambda log_price: -dual(log_price, coarse), **search)
-    return float(dual(best.x, mass))
+    search = {"bounds": (guess - 8, guess + 8), "method": "bounded", "options": {"xatol": 0.02}}
+    best = minimize_scalar(
+        lambda x: math.exp(x) * budget - summed(math.exp(x), ROUGH, coarse), **search
+    )
+    price = math.exp(best.x)
+    if snr_db is None:
+        total = summed(price, FINE, mass)
+    else:
+        total = sum(
+            total_cost(snr_db, own, functools.partial(cost, price, FINE, point))
+            for point, own in enumerate(mass.T)
+        )
+    return float(total + lucky - price * budget)
 
 
-def _cost_function(scenario: Scenario) -> Callable[[Frontier, float], float]:
-    if scenario.fading not in ("none", "iid", "block") or shadowing_varies(scenario):
-        return throughput_cost
+def _cost_function(scenario: Scenario) -> Callable[[Frontier, float, Guess, float], float]:
+    known = scenario.fading in ("none", "iid", "block") and not shadowing_varies(scenario)
     oldest = int(np.clip(40 * age_scale(scenario), 500, 3000))
-    markov = functools.partial(markov_cost, fade_chance=fade_chance(scenario), oldest=oldest)
-    if 10 * age_scale(scenario) < oldest:
-        return markov
-    return lambda frontier, price: max(markov(frontier, price), throughput_cost(frontier, price))
+
+    def cost(frontier: Frontier, price: float, guess: Guess, tolerance: float) -> float:
+        found = 1.0
+        if known:
+            found = markov_cost(frontier, price, fade_chance(scenario), oldest, guess, tolerance)
+        if not known or 10 * age_scale(scenario) >= oldest:
+            found = max(found, throughput_cost(frontier, price))
+        return found
+
+    return cost

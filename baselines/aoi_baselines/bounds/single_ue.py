@@ -1,43 +1,89 @@
 """Lower bounds on one UE's long-run age + price × sub-carriers."""
 
+import functools
 import math
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from aoi_baselines.bounds.frontier import Frontier
-from aoi_gym.jit import inline, kernel
+from aoi_gym.toolkit.kernels import inline, kernel
 
-_SWEEPS = 200
-_TOLERANCE = 1e-5
+_QUICK_SWEEPS, _SWEEPS = 25, 200
+_NEGLIGIBLE = 1e-3
+ROUGH, FINE = 1e-3, 1e-5  # what a solution may fall short by
 
 
-def markov_cost(frontier: Frontier, price: float, fade_chance: float, oldest: int) -> float:
+class Guess:
+    """A UE's last solution, from which that at the next price starts."""
+
+    gain = 1.0
+    horizon = 0
+    fresh: Any = None
+
+
+def markov_cost(
+    frontier: Frontier,
+    price: float,
+    fade_chance: float,
+    oldest: int,
+    guess: Guess | None = None,
+    tolerance: float = FINE,
+) -> float:
     """The average cost of the MDP over (age, class), whose class is redrawn with `fade_chance`.
 
-    At the age `oldest` the UE is delivered for free, which can only lower the cost. Each sweep
-    meets Bellman's equation at all ages but 1. The cost that it assumed, less the worst shortfall
-    at age 1, is a lower bound whether or not the sweeps have converged.
+    At the age `oldest`, or at a lower one that it seldom reaches, the UE is delivered for free,
+    which can only lower the cost. Each sweep meets Bellman's equation at all ages but 1. The cost
+    that it assumed, less the worst shortfall at age 1, is a lower bound whether or not the sweeps
+    have converged.
     """
-    mass = frontier.mass
-    fade_chance = 1.0 if len(mass) == 1 else fade_chance
-    fresh, scratch = np.zeros(len(mass)), np.zeros((3, len(mass)))
-    place = np.zeros(len(mass), dtype=np.int64)
-    gain = best = 1.0
-    for sweep in range(_SWEEPS):
-        _sweep(frontier, price, fade_chance, oldest, gain, fresh, place, scratch)
-        value, slots, kept = scratch
+    fade_chance = 1.0 if len(frontier.mass) == 1 else fade_chance
+    guess = guess or Guess()
+    if guess.fresh is None:
+        # Without errors, a UE of usual size would be served once in √(2 × price × size) slots.
+        period = math.sqrt(2 * price * (frontier.mass @ frontier.size.max(axis=1)))
+        guess.horizon, guess.fresh = max(oldest // 8, int(2 * period)), np.zeros(len(frontier.mass))
+    solve = functools.partial(_solve, frontier, price, fade_chance, oldest, guess, tolerance)
+    cost, converged = solve(_QUICK_SWEEPS)
+    if converged:
+        return cost
+    guess.horizon, guess.gain, guess.fresh[:] = oldest, 1.0, 0.0
+    return max(cost, solve(_SWEEPS)[0])
+
+
+def _solve(
+    frontier: Frontier,
+    price: float,
+    fade_chance: float,
+    oldest: int,
+    guess: Guess,
+    tolerance: float,
+    sweeps: int,
+) -> tuple[float, bool]:
+    mass, fresh, gain, horizon = frontier.mass, guess.fresh, guess.gain, min(guess.horizon, oldest)
+    place, scratch, best = np.zeros(len(mass), dtype=np.int64), np.zeros((4, len(mass))), 1.0
+    for sweep in range(sweeps):
+        _sweep(frontier, price, fade_chance, horizon, gain, fresh, place, scratch)
+        value, slots, kept, freed = scratch
         residual = value - fresh
         best = max(best, gain + min(residual.min(), 0.0))
-        if np.abs(residual).max() < _TOLERANCE * gain:
-            break
+        shortfall = np.abs(residual).max() / max(gain, 1)
+        gift = (
+            (mass @ freed) / (mass @ slots) * horizon**2 / max(gain, 1)
+        )  # about, as a share of the cost
+        if horizon < oldest and shortfall < 0.05 and gift > _NEGLIGIBLE:
+            horizon = min(horizon * 3 // 2 + 1, oldest)
+        elif shortfall < tolerance:
+            guess.gain, guess.horizon = gain, horizon
+            return best, True
         # Newton's step, counting only each class's pull on itself.
         step = 1.0 if sweep < 30 else 0.5
         pull = 1 / (1 - np.minimum(kept, 1 - 1e-12))
         change = (mass * pull) @ residual / ((mass * pull) @ slots)
         gain += step * change
         fresh += step * pull * (residual - slots * change)
-    return best
+    return best, False
 
 
 @inline
@@ -68,13 +114,14 @@ def _sweep(
 ) -> None:
     """Work back from the oldest age to the value of ending a slot at age 1, given `fresh` for it.
 
-    Beside the value go the slots until a delivery, and the chance that it comes before a redraw.
+    Beside the value go the slots until a delivery, the chance that it comes before a redraw, and
+    the chance that it is the free one.
     """
-    value, slots, kept = scratch[0], scratch[1], scratch[2]
+    value, slots, kept, freed = scratch[0], scratch[1], scratch[2], scratch[3]
     for row in range(len(fresh)):
-        value[row], slots[row], kept[row] = fresh[row], 0.0, 1.0
+        value[row], slots[row], kept[row], freed[row] = fresh[row], 0.0, 1.0, 1.0
     for age in range(oldest, 0, -1):
-        mean_value = mean_slots = 0.0
+        mean_value = mean_slots = mean_freed = 0.0
         for row in range(len(fresh)):
             saving = value[row] - fresh[row]
             place[row] = _best_corner(f, row, place[row], saving, price)
@@ -82,11 +129,14 @@ def _sweep(
             value[row] += price * f.size[row, place[row]] - chance * saving - gain
             slots[row] = 1 + (1 - chance) * slots[row]
             kept[row] = (1 - redraw) * (chance + (1 - chance) * kept[row])
+            freed[row] = (1 - chance) * freed[row] + 1e-30  # tiny numbers are slow
+            mean_freed += f.mass[row] * freed[row]
             mean_value += f.mass[row] * value[row]
             mean_slots += f.mass[row] * slots[row]
         for row in range(len(fresh)):
             value[row] += age + redraw * (mean_value - value[row])
             slots[row] += redraw * (mean_slots - slots[row])
+            freed[row] += redraw * (mean_freed - freed[row])
 
 
 def throughput_cost(frontier: Frontier, price: float) -> float:

@@ -2,14 +2,13 @@
 
 from aoi_baselines.commands.options import PolicyOptions, RunOptions
 from aoi_baselines.commands.run_folder import RunFolder
-from aoi_baselines.evaluation.results import write_results
-from aoi_baselines.evaluation.stored import load_results
-from aoi_baselines.evaluation.tables import comparison
 from aoi_baselines.registry import POLICIES, make_policy
+from aoi_baselines.reports.results import write_results
+from aoi_baselines.reports.stored import load_results
+from aoi_baselines.reports.tables import comparison
 from aoi_gym import LEVELS, InputError, Scenario
-from aoi_gym.cli.options import ScenarioOptions
-from aoi_gym.extras import has_extra
-from aoi_gym.terminal import show, tell
+from aoi_gym.toolkit.commands import ScenarioOptions
+from aoi_gym.toolkit.support import activity, has_extra, show, tell
 
 _ALSO_AT_BEST_SIZE = ("round-robin", "aoi-index", "convex", "recursive")
 _NOT_IN_RELEASE_0_1 = ("aoi-index-capped", "priced-acks")
@@ -35,7 +34,8 @@ def compare(
         if not folder.finished:
             with folder.working() as place:
                 (results,) = experiment.run(run.jobs, run.cluster, True, folder.journal())
-                write_results(results, place)
+                with activity("Writing the results"):
+                    write_results(results, place)
         show(comparison(load_results(folder.path)))
 
 

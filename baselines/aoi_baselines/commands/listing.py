@@ -1,10 +1,10 @@
 """``aoi-gym list``."""
 
-from aoi_baselines.evaluation.tables import make_table
 from aoi_baselines.registry import POLICIES
+from aoi_baselines.reports.tables import make_table
 from aoi_gym import LEVELS, load_scenario
-from aoi_gym.scenario_file import SCENARIOS
-from aoi_gym.terminal import show
+from aoi_gym.toolkit.model import SCENARIOS
+from aoi_gym.toolkit.support import show
 
 
 def list_all() -> None:

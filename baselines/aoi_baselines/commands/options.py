@@ -9,7 +9,7 @@ from cyclopts import Parameter
 from aoi_baselines.evaluation.evaluate import DEFAULT_EPISODES
 from aoi_baselines.evaluation.experiment import Experiment
 from aoi_gym import Scenario
-from aoi_gym.cli.options import Repeated, Switch, Whole
+from aoi_gym.toolkit.commands import Repeated, Switch, Whole
 
 
 @Parameter(name="*")

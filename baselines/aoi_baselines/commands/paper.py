@@ -6,16 +6,22 @@ from rich.text import Text
 
 from aoi_baselines.commands.options import RunOptions
 from aoi_baselines.commands.run_folder import RunFolder
-from aoi_baselines.evaluation.stored import checked
-from aoi_baselines.evaluation.tables import write_csv
 from aoi_baselines.paper import claims, experiments, figures
 from aoi_baselines.paper.readings import VERDICTS
-from aoi_gym.cli.options import Whole
-from aoi_gym.errors import check_count
-from aoi_gym.files import read_json, versions, write_json
-from aoi_gym.seeds import EVALUATION_END
-from aoi_gym.terminal import show, tell
-from aoi_gym.text import printable
+from aoi_baselines.reports.stored import checked
+from aoi_baselines.reports.tables import write_csv
+from aoi_gym.toolkit.commands import Whole
+from aoi_gym.toolkit.model import EVALUATION_END
+from aoi_gym.toolkit.support import (
+    activity,
+    check_count,
+    printable,
+    read_json,
+    show,
+    tell,
+    versions,
+    write_json,
+)
 
 FORMAT = 2
 PAPER_RUNS = 10_000
@@ -45,15 +51,25 @@ def paper(*, runs: Whole = 16, seed: Whole = 0, run: RunOptions = RunOptions()) 
     with folder.claimed():
         if not folder.finished:
             with folder.working() as place:
-                data = {"cluster-size": experiments.cluster_size()}
-                for name, plan, tabulate in experiments.SIMULATIONS:
-                    tell(f"Simulating {name}")
-                    found = plan(runs, seed).run(run.jobs, run.cluster, True, folder.journal(name))
-                    data[name] = tabulate(found)
-                _write(place, data)
+                _write(place, _simulate(runs, seed, run, folder))
         _show(folder.path / "claims.json")
 
 
+def _simulate(
+    runs: int, seed: int, run: RunOptions, folder: RunFolder
+) -> dict[str, experiments.Rows]:
+    with activity("cluster-size", len(experiments.SIMULATIONS)) as work:
+        data = {"cluster-size": experiments.cluster_size()}
+        for name, plan, tabulate in experiments.SIMULATIONS:
+            work.title = name
+            data[name] = tabulate(
+                plan(runs, seed).run(run.jobs, run.cluster, True, folder.journal(name))
+            )
+            work.done += 1
+    return data
+
+
+@activity("Drawing the figures and checking the claims")
 def _write(folder: Path, data: dict[str, experiments.Rows]) -> None:
     for name, rows in data.items():
         write_csv(folder / f"{name}.csv", rows)

@@ -9,13 +9,23 @@ from typing import Any
 
 from aoi_baselines.commands.options import RunOptions
 from aoi_baselines.evaluation.journal import Journal
-from aoi_baselines.evaluation.results import OUTPUTS as RESULTS
-from aoi_baselines.evaluation.results import SETTINGS_FILE
 from aoi_baselines.evaluation.workers import worker_count
+from aoi_baselines.reports.results import OUTPUTS as RESULTS
+from aoi_baselines.reports.results import SETTINGS_FILE
 from aoi_gym import InputError
-from aoi_gym.files import first_difference, is_ours, json_digest, read_json, write_json
-from aoi_gym.folders import UNFINISHED, locked, remove_files, remove_if_empty
-from aoi_gym.terminal import tell
+from aoi_gym.toolkit.support import (
+    UNFINISHED,
+    finish,
+    first_difference,
+    is_ours,
+    json_digest,
+    locked,
+    read_json,
+    remove_files,
+    remove_if_empty,
+    tell,
+    write_json,
+)
 
 FORMAT = 1
 _PAPER = ("cluster-size", "clustering", "shadowing")
@@ -127,14 +137,16 @@ class RunFolder:
         try:
             yield self._pending
         except BaseException as error:
-            if not any(self.journal(name).files() for name in _JOURNALS):
+            stopped = isinstance(error, KeyboardInterrupt | OSError)
+            if not any(self.journal(name).files(all_kinds=stopped) for name in _JOURNALS):
                 self._clear_pending()  # so that nothing blocks a corrected command
             elif isinstance(error, KeyboardInterrupt):
-                tell(f"Finished episodes are kept in {self.path}; the same command resumes.")
+                tell(f"Finished work is kept in {self.path}; the same command resumes.")
             raise
         # The old run goes first, so that no kill leaves its settings beside the new results.
         remove_files(self.path, [*self._outputs_of(last), SETTINGS_FILE])
         for name in (*self._outputs, SETTINGS_FILE):
             (self._pending / name).replace(self.path / name)
         self._clear_pending()
+        finish()
         tell(f"Wrote the results to {self.path}")

@@ -3,18 +3,18 @@
 import numpy as np
 from rich.text import Text
 
-from aoi_baselines.evaluation.tables import make_table, number
-from aoi_baselines.schedulers.fading_size import fading_cluster_size
-from aoi_baselines.theory import (
+from aoi_baselines.reports.tables import make_table, number
+from aoi_baselines.schedulers.stages.fading_size import fading_cluster_size
+from aoi_baselines.theory.closed_forms import (
     flat_network,
     real_cluster_size,
     urllc_cluster_size,
     whole_cluster_size,
 )
 from aoi_gym import InputError
-from aoi_gym.cli.options import ScenarioOptions, WholeOrNone
-from aoi_gym.simulator.allocate import relative_weights
-from aoi_gym.terminal import show
+from aoi_gym.toolkit.commands import ScenarioOptions, WholeOrNone
+from aoi_gym.toolkit.model import relative_weights
+from aoi_gym.toolkit.support import show
 
 
 def size(

@@ -6,10 +6,10 @@ from rich.console import Group
 
 from aoi_baselines.commands.options import PolicyOptions, RunOptions
 from aoi_baselines.commands.run_folder import RunFolder
-from aoi_baselines.evaluation.notes import BOUND_KINDS, cautions
-from aoi_baselines.evaluation.plots import Point, plot_sweep
-from aoi_baselines.evaluation.stored import checked, results_from
-from aoi_baselines.evaluation.tables import (
+from aoi_baselines.reports.notes import BOUND_KINDS, cautions
+from aoi_baselines.reports.plots import Point, plot_sweep
+from aoi_baselines.reports.stored import checked, results_from
+from aoi_baselines.reports.tables import (
     as_lines,
     gap,
     make_table,
@@ -18,11 +18,9 @@ from aoi_baselines.evaluation.tables import (
     write_csv,
 )
 from aoi_gym import InputError
-from aoi_gym.assignments import parse_grid
-from aoi_gym.cli.options import Repeated, ScenarioOptions
-from aoi_gym.files import read_json, write_json
-from aoi_gym.scenario_file import scenario_grid
-from aoi_gym.terminal import show
+from aoi_gym.toolkit.commands import Repeated, ScenarioOptions
+from aoi_gym.toolkit.model import scenario_grid
+from aoi_gym.toolkit.support import activity, parse_grid, read_json, show, write_json
 
 FORMAT = 2
 _DEFAULTS = (
@@ -61,6 +59,7 @@ def sweep(
         _show(_read(folder.path / "sweep.json"))
 
 
+@activity("Writing the results")
 def _write(folder: Path, points: list[Point]) -> None:
     rows = [point.values | row for point in points for row in tidy_rows(point.results)]
     write_csv(folder / "sweep.csv", rows)

@@ -5,16 +5,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from aoi_baselines.episodes.play import play
 from aoi_baselines.evaluation.contenders import make_contender, name_policies
-from aoi_baselines.evaluation.episodes import play
 from aoi_gym import InputError
-from aoi_gym.cli.options import Repeated, ScenarioOptions, Switch, Whole, WholeOrNone
-from aoi_gym.errors import check_count
-from aoi_gym.files import atomic_file
-from aoi_gym.render import RENDER_METADATA
-from aoi_gym.render.history import History
-from aoi_gym.render.picture import Picture
-from aoi_gym.terminal import progress_bar, tell
+from aoi_gym.toolkit.commands import Repeated, ScenarioOptions, Switch, Whole, WholeOrNone
+from aoi_gym.toolkit.pictures import RENDER_METADATA, History, Picture
+from aoi_gym.toolkit.support import activity, atomic_file, check_count, finish, tell
 
 _DEFAULTS = ("round-robin", "priced-rssi", "priced-csi")
 _MOST_POLICIES = 6
@@ -57,7 +53,7 @@ def watch(
     pictures = [Picture(*pair, window=False) for pair in zip(histories, named, strict=True)]
 
     frames, stride = [], -(-slots // _FRAMES)
-    with progress_bar("Slots", slots, True) as advance:
+    with activity("Drawing the slots", slots) as drawing:
         for slot in range(slots + 1):
             for history, episode in zip(histories, episodes, strict=True):
                 history.record(next(episode).state, 0)
@@ -65,12 +61,13 @@ def watch(
                 for picture in pictures:
                     picture.update(histories)
                 frames.append(_frame([picture.pixels() for picture in pictures]))
-            advance(slot, None)
+            drawing.done = slot
     durations = [1000 // RENDER_METADATA["render_fps"]] * (len(frames) - 1) + [2000]
-    with atomic_file(out) as file:
+    with activity("Writing the GIF"), atomic_file(out) as file:
         frames[0].save(
             file, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
         )
+    finish()
     tell(f"Wrote {out}")
 
 

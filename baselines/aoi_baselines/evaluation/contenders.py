@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 from aoi_baselines.bounds.relaxation import bound_kind
 from aoi_baselines.policy import BatchedPolicy, spreads
-from aoi_baselines.registry import check_policy, make_policy
+from aoi_baselines.registry import check_policy, make_policy, wants_search
 from aoi_gym import InputError, Scenario
-from aoi_gym.errors import shown
-from aoi_gym.plugins import source_digest
+from aoi_gym.toolkit.support import shown, source_digest
 
 
 class Contender(NamedTuple):
@@ -17,6 +16,7 @@ class Contender(NamedTuple):
 
     name: str
     members: list[Any]
+    unsized: dict[int, str]  # the specs of members that stand in at size 1 until their search
 
     @property
     def level(self) -> str:
@@ -58,12 +58,17 @@ def name_policies(policies: Any) -> dict[str, Any]:
     return named
 
 
-def make_contender(name: str, spec: Any, scenario: Scenario, allow_pickle: bool) -> Contender:
+def make_contender(
+    name: str, spec: Any, scenario: Scenario, allow_pickle: bool, search_later: bool = False
+) -> Contender:
     """`spec` is a policy, what `make_policy` takes, or a list of these, one per training seed."""
     members: list[Any] = []
+    unsized = {}
     for one in spec if isinstance(spec, list | tuple) else [spec]:
         made = one
-        if isinstance(one, type | str | os.PathLike) or not hasattr(one, "act"):
+        if search_later and wants_search(one):
+            unsized[len(members)], made = one, make_policy(one, scenario, cluster_size=1)
+        elif isinstance(one, type | str | os.PathLike) or not hasattr(one, "act"):
             made = make_policy(one, scenario, allow_pickle=allow_pickle)
         members += getattr(made, "members", [made])
     for member in members:
@@ -72,7 +77,7 @@ def make_contender(name: str, spec: Any, scenario: Scenario, allow_pickle: bool)
             _check_fits(name, member.scenario, scenario)
     if len({member.level for member in members}) != 1:
         raise InputError(f"policy {name!r}: give one or more training seeds, all at one level")
-    return Contender(name, members)
+    return Contender(name, members, unsized)
 
 
 def _check_fits(name: str, made_for: Scenario, scenario: Scenario) -> None:

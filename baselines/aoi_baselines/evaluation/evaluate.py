@@ -3,9 +3,9 @@
 from typing import Any
 
 from aoi_baselines.evaluation.experiment import Experiment
-from aoi_baselines.evaluation.results import Results
+from aoi_baselines.reports.results import Results
 from aoi_gym import load_scenario
-from aoi_gym.scenario_file import ScenarioLike
+from aoi_gym.toolkit.model import ScenarioLike
 
 DEFAULT_EPISODES = 30
 

@@ -2,30 +2,35 @@
 
 import copy
 import functools
-import itertools
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from aoi_baselines.bounds.relaxation import bound_of_kind
+from aoi_baselines.episodes.metrics import figure_names
+from aoi_baselines.episodes.play import batch_size, run_episodes
 from aoi_baselines.evaluation.contenders import make_contender, name_policies
 from aoi_baselines.evaluation.corrections import still_right
-from aoi_baselines.evaluation.episodes import batch_size, run_episodes
-from aoi_baselines.evaluation.journal import Batch, Figures, Journal
-from aoi_baselines.evaluation.metrics import figure_names
-from aoi_baselines.evaluation.results import Episodes, Results, summarise
-from aoi_baselines.evaluation.stored import is_number
-from aoi_baselines.evaluation.workers import run_all, worker_count
+from aoi_baselines.evaluation.journal import Batch, Figures, Finding, Journal
+from aoi_baselines.evaluation.workers import worker_count, workers
+from aoi_baselines.registry import make_policy, search_size
+from aoi_baselines.reports.results import Episodes, Results, summarise
+from aoi_baselines.reports.stored import is_number
 from aoi_gym import LEVELS, Scenario
-from aoi_gym.channels import CHANNELS, channel_class
-from aoi_gym.errors import check_choice, check_count
-from aoi_gym.files import file_digest, versions
-from aoi_gym.plugins import source_digest
-from aoi_gym.seeds import EVALUATION_END
-from aoi_gym.terminal import progress_bar
+from aoi_gym.toolkit.model import CHANNELS, EVALUATION_END, channel_class
+from aoi_gym.toolkit.support import (
+    activity,
+    check_choice,
+    check_count,
+    file_digest,
+    source_digest,
+    versions,
+    watching,
+)
 
 MAX_EPISODES = 10**7
+_FINDING_WORK = 50  # a search or a bound counts as so many episodes of the progress
 
 
 class Experiment:
@@ -47,10 +52,14 @@ class Experiment:
         self.seed = check_count("seed", seed, low=0, high=EVALUATION_END - self.episodes)
         named = name_policies(policies)
         self.reference = check_choice("reference", reference or next(iter(named)), named)
-        self.contenders = [
-            [make_contender(name, spec, scenario, allow_pickle) for name, spec in named.items()]
-            for scenario in scenarios
-        ]
+        with activity("Making the policies", brief=True):
+            self.contenders = [
+                [
+                    make_contender(*item, one, allow_pickle, search_later=True)
+                    for item in named.items()
+                ]
+                for one in scenarios
+            ]
 
     def settings(self) -> dict[str, Any]:
         """All that the results depend on, as JSON values."""
@@ -77,34 +86,73 @@ class Experiment:
         progress: bool = False,
         journal: Journal | None = None,
     ) -> list[Results]:
-        """The results at each scenario. Batches in `journal` are not run again."""
-        jobs = worker_count(jobs)
-        done = journal.finished(self._usable) if journal else {}
-        batches = list(self._missing(done, jobs))
-        seeds = range(self.seed, self.seed + self.episodes)
-        calls = itertools.chain(
-            (self._call(batch) for batch in batches),
-            (
-                functools.partial(_bound, point, scenario, kind, seeds)
-                for point, scenario in enumerate(self.scenarios)
-                for kind in self._bound_kinds(point)
-            ),
-        )
-        total = self.episodes * sum(len(c.members) for point in self.contenders for c in point)
-        finished = total - sum(batch.end - batch.first for batch in batches)
-        bounds: list[dict[str, float]] = [{} for _ in self.scenarios]  # by kind
-        with progress_bar("Episodes", total, progress, finished) as advance:
-            for key, result in run_all(calls, jobs, cluster):
-                if isinstance(key, Batch):
-                    done[key] = result
+        """The results at each scenario. What is in `journal` is not done again."""
+        jobs, seeds = worker_count(jobs), range(self.seed, self.seed + self.episodes)
+        searches = self._searches(journal)
+        bounds = {
+            ("bound", point, kind): functools.partial(bound_of_kind, scenario, kind, seeds)
+            for point, scenario in enumerate(self.scenarios)
+            for kind in self._bound_kinds(point)
+        }
+        episodes = self.episodes * len(list(self._runs()))
+        total = episodes + _FINDING_WORK * (len(searches) + len(bounds))
+        with watching(progress), workers(jobs, cluster) as run_all, activity("", total) as work:
+
+            def find(title: str, calls: dict[Finding, Any]) -> dict[Finding, Any]:
+                found = {key: journal and journal.recall(key) for key in calls}
+                missing = {key: calls[key] for key in calls if not self._fits(key, found[key])}
+                work.done += _FINDING_WORK * (len(calls) - len(missing))
+                with activity(title, brief=not missing):
+                    for key, value in run_all(missing.items()):
+                        found[key], work.done = value, work.done + _FINDING_WORK
+                        if journal and value is not None:
+                            journal.note(key, value)
+                return found
+
+            sizes = find("Searching for the best cluster sizes", searches)
+            for (_, point, place, member), size in sizes.items():
+                _, members, specs = self.contenders[point][place]
+                members[member] = make_policy(
+                    specs[member], self.scenarios[point], cluster_size=size
+                )
+            done = journal.finished(self._usable) if journal else {}
+            batches = list(self._missing(done, jobs))
+            work.done += episodes - sum(batch.end - batch.first for batch in batches)
+            with activity("Playing the episodes", brief=not batches):
+                for batch, figures in run_all((batch, self._call(batch)) for batch in batches):
+                    done[batch], work.done = figures, work.done + batch.end - batch.first
                     if journal:
-                        journal.keep(key, result)
-                    finished += key.end - key.first
-                    advance(finished, "Bounds" if finished == total and self.bounds else None)
-                elif result is not None:
-                    bounds[key[0]][key[1]] = result
-        gathered = self._gather(done)
-        return [self._results(point, gathered, found) for point, found in enumerate(bounds)]
+                        journal.keep(batch, figures)
+            by_kind: list[dict[str, float]] = [{} for _ in self.scenarios]
+            for (_, point, kind), bound in find("Computing the lower bounds", bounds).items():
+                by_kind[point] |= {} if bound is None else {kind: bound}
+            gathered = self._gather(done)
+            return [self._results(point, gathered, found) for point, found in enumerate(by_kind)]
+
+    def _searches(self, journal: Journal | None) -> dict[Finding, Any]:
+        # Episodes without a stored size are of release 0.1, whose search was the thorough one.
+        begun = {tuple(name.split("-")[:3]) for name in (journal.files() if journal else [])}
+        return {
+            ("size", point, place, member): functools.partial(
+                search_size,
+                spec,
+                self.scenarios[point],
+                {},
+                (f"{point}", f"{place}", f"{member}") in begun,
+            )
+            for point, contenders in enumerate(self.contenders)
+            for place, contender in enumerate(contenders)
+            for member, spec in contender.unsized.items()
+        }
+
+    def _fits(self, key: Finding, value: Any) -> bool:
+        """Whether a stored value could be that finding."""
+        scenario = self.scenarios[key[1]]
+        if key[0] == "size":
+            return type(value) is int and 1 <= value <= min(
+                scenario.num_ues, scenario.num_subcarriers
+            )
+        return is_number(value) and value >= 0
 
     def without(self, names: Collection[str]) -> "Experiment":
         """The same experiment with fewer policies."""
@@ -151,7 +199,7 @@ class Experiment:
     def _call(self, batch: Batch) -> Any:
         policy = self.contenders[batch.point][batch.contender].members[batch.member]
         seeds = range(self.seed + batch.first, self.seed + batch.end)
-        return functools.partial(_run_batch, batch, policy, self.scenarios[batch.point], seeds)
+        return functools.partial(_play, policy, self.scenarios[batch.point], seeds)
 
     def _gather(self, done: dict[Batch, Figures]) -> dict[tuple[int, int], Episodes]:
         gathered: dict[tuple[int, int], Episodes] = {}
@@ -204,13 +252,5 @@ class Experiment:
         )
 
 
-def _run_batch(
-    batch: Batch, policy: Any, scenario: Scenario, seeds: range
-) -> tuple[Batch, Figures]:
-    return batch, run_episodes(policy, scenario, seeds)
-
-
-def _bound(
-    point: int, scenario: Scenario, kind: str, seeds: range
-) -> tuple[tuple[int, str], float | None]:
-    return (point, kind), bound_of_kind(scenario, kind, seeds)
+def _play(policy: Any, scenario: Scenario, seeds: range) -> Figures:
+    return run_episodes(policy, scenario, seeds)

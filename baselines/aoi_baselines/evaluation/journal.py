@@ -1,4 +1,4 @@
-"""Finished batches of episodes, kept on disk so that an interrupted run can go on."""
+"""Finished episodes, searches and bounds, kept on disk so that an interrupted run can go on."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 from aoi_baselines.evaluation.corrections import REVISION
 from aoi_gym import InputError
-from aoi_gym.files import read_json, write_json
-from aoi_gym.folders import names_like, remove_files, remove_if_empty
+from aoi_gym.toolkit.support import names_like, read_json, remove_files, remove_if_empty, write_json
 
 FORMAT = 2  # format 1 has no revision, which was then 1
 
@@ -23,17 +22,34 @@ class Batch(NamedTuple):
 
 
 Figures = dict[str, list[float]]
+Finding = tuple[Any, ...]  # ("size", point, contender, member), or ("bound", point, kind)
 
 
 class Journal:
-    """One file per batch."""
+    """One file per batch, and per finding."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def files(self) -> list[str]:
-        """The names of its files. Any others in the folder are not ours."""
-        return names_like(self._folder, r"\d+(-\d+){4}\.json")
+    def files(self, *, all_kinds: bool = False) -> list[str]:
+        """The names of its batches' files, or of all. Any others in the folder are not ours."""
+        findings = r"|size(-\d+){3}|bound-\d+-(any|spread)" * all_kinds
+        return names_like(self._folder, rf"(\d+(-\d+){{4}}{findings})\.json")
+
+    def recall(self, key: Finding) -> Any:
+        """A finding's value, or None if it is missing or damaged."""
+        try:
+            content = read_json(self._path(key), FORMAT)
+        except InputError:
+            return None
+        return content.get("value") if content.get("revision") == REVISION else None
+
+    def note(self, key: Finding, value: float) -> None:
+        """Store a finding."""
+        write_json(self._path(key), {"format": FORMAT, "revision": REVISION, "value": value})
+
+    def _path(self, key: Finding) -> Path:
+        return self._folder / f"{'-'.join(map(str, key))}.json"
 
     def finished(self, usable: Callable[[Batch, Any, int], bool]) -> dict[Batch, Figures]:
         """What earlier attempts completed. `usable` gets a batch, its figures and their revision.
@@ -57,9 +73,9 @@ class Journal:
     def keep(self, batch: Batch, figures: Figures) -> None:
         """Store a batch."""
         content = {"format": FORMAT, "revision": REVISION, "batch": batch, "figures": figures}
-        write_json(self._folder / f"{'-'.join(map(str, batch))}.json", content)
+        write_json(self._path(batch), content)
 
     def clear(self) -> None:
         """Remove its files."""
-        remove_files(self._folder, self.files())
+        remove_files(self._folder, self.files(all_kinds=True))
         remove_if_empty([self._folder])

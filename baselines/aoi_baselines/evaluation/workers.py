@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import contextlib
+import functools
 import itertools
 import logging
 import warnings
@@ -11,13 +12,13 @@ from typing import Any
 import joblib
 
 from aoi_gym import InputError
-from aoi_gym.errors import check_count, warn
-from aoi_gym.extras import require_extra
+from aoi_gym.toolkit.support import check_count, require_extra, warn
 
 _CONNECT_SECONDS = 10
 _CALLS_PER_THREAD = 4  # that wait on the cluster; the rest stay here, to bound its memory
 
 Call = Callable[[], Any]
+Named = Iterable[tuple[Any, Call]]
 
 
 def worker_count(jobs: int) -> int:
@@ -25,13 +26,27 @@ def worker_count(jobs: int) -> int:
     return joblib.cpu_count() if jobs == -1 else check_count("jobs", jobs, high=1024)
 
 
-def run_all(calls: Iterable[Call], jobs: int, cluster: str | None) -> Iterator[Any]:
-    """Yield the results of the calls as they end."""
+@contextlib.contextmanager
+def workers(jobs: int, cluster: str | None) -> Iterator[Callable[[Named], Iterator[Any]]]:
+    """Yields a function from pairs of a key and a call to the keys and results, as they end."""
     if cluster is None:
-        return _run_here(calls, jobs)
+        yield lambda named: _run_here(_keyed(named), jobs)
+        return
     if jobs > 1:
         warn(f"jobs={jobs} starts no processes here, since the work runs on the cluster")
-    return _run_on_cluster(iter(calls), cluster)
+    require_extra("cluster", "A Dask cluster")
+    import distributed  # noqa: F401  (which makes the loggers)
+
+    with _quiet("distributed"), _connect(cluster) as client:
+        yield lambda named: _run_on_cluster(_keyed(named), client, cluster)
+
+
+def _keyed(named: Named) -> Iterator[Call]:
+    return (functools.partial(_with_key, key, call) for key, call in named)
+
+
+def _with_key(key: Any, call: Call) -> tuple[Any, Any]:
+    return key, call()
 
 
 def _run_here(calls: Iterable[Call], jobs: int) -> Iterator[Any]:
@@ -47,29 +62,27 @@ def _run_here(calls: Iterable[Call], jobs: int) -> Iterator[Any]:
             ) from error
 
 
-def _run_on_cluster(calls: Iterator[Call], address: str) -> Iterator[Any]:
+def _run_on_cluster(calls: Iterator[Call], client: Any, address: str) -> Iterator[Any]:
     """Not through joblib, which runs everything in the caller if the cluster has one thread."""
-    require_extra("cluster", "A Dask cluster")
     import distributed
 
     lost = (concurrent.futures.CancelledError, distributed.comm.CommClosedError)
     lost += (distributed.KilledWorker, distributed.client.ClosedClientError)  # type: ignore[assignment]
-    with _quiet("distributed"), _connect(address) as client:
-        running: set[Any] = set()
-        try:
-            while True:
-                room = _CALLS_PER_THREAD * _threads(client, address) - len(running)
-                more = itertools.islice(calls, max(room, 0))
-                running |= {client.submit(call, pure=False) for call in more}
-                if not running:
-                    return
-                with contextlib.suppress(TimeoutError):
-                    distributed.wait(running, _CONNECT_SECONDS, "FIRST_COMPLETED")
-                for future in [future for future in running if future.done()]:
-                    running.remove(future)
-                    yield future.result()
-        except lost as error:
-            raise _lost(address, error) from None
+    running: set[Any] = set()
+    try:
+        while True:
+            room = _CALLS_PER_THREAD * _threads(client, address) - len(running)
+            more = itertools.islice(calls, max(room, 0))
+            running |= {client.submit(call, pure=False) for call in more}
+            if not running:
+                return
+            with contextlib.suppress(TimeoutError):
+                distributed.wait(running, _CONNECT_SECONDS, "FIRST_COMPLETED")
+            for future in [future for future in running if future.done()]:
+                running.remove(future)
+                yield future.result()
+    except lost as error:
+        raise _lost(address, error) from None
 
 
 def _threads(client: Any, address: str) -> int:

@@ -13,7 +13,7 @@ from aoi_baselines.paper.enumeration import (
 )
 from aoi_baselines.paper.experiments import Rows, select
 from aoi_baselines.paper.readings import MEAN_POWERS, READINGS, Claim, over_readings, with_power
-from aoi_baselines.theory import round_robin_aoi
+from aoi_baselines.theory.closed_forms import round_robin_aoi
 from aoi_gym import load_scenario
 
 _PERS = (0.1, 0.5, 0.9)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aoi_baselines.channel_statistics import sample_gains, statistics_rng
+from aoi_baselines.theory.channel_statistics import sample_gains, statistics_rng
 from aoi_gym import Scenario
-from aoi_gym.link import capacity, dispersion, flat_per, per_from_sums
+from aoi_gym.toolkit.model import capacity, dispersion, flat_per, per_from_sums
 
 _FADING_DRAWS = 50_000
 

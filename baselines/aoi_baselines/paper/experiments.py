@@ -4,10 +4,10 @@ import itertools
 from typing import Any
 
 from aoi_baselines.evaluation.experiment import Experiment
-from aoi_baselines.evaluation.results import Results
-from aoi_baselines.evaluation.tables import tidy_rows
 from aoi_baselines.paper.readings import READINGS, SHADOWING_MS, Reading
-from aoi_baselines.theory import (
+from aoi_baselines.reports.results import Results
+from aoi_baselines.reports.tables import tidy_rows
+from aoi_baselines.theory.closed_forms import (
     flat_network,
     real_cluster_size,
     search_cluster_size,

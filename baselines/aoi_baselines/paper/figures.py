@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from aoi_baselines.evaluation.plots import COLOURS, MARKERS, log_axis, saved_figure
 from aoi_baselines.paper.experiments import (
     GRIDS,
     SCHEDULERS,
@@ -15,6 +14,7 @@ from aoi_baselines.paper.experiments import (
     select,
 )
 from aoi_baselines.paper.readings import SHADOWING_MS
+from aoi_baselines.reports.plots import COLOURS, MARKERS, log_axis, saved_figure
 
 _WIDTH = 7.16
 _AXIS = {

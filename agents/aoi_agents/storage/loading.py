@@ -1,0 +1,92 @@
+"""Agents from our folders, from the package, and from a path."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from aoi_agents.acting.agent import Agent, Method
+from aoi_agents.own_models.zips import load_zip
+from aoi_agents.storage.folder import (
+    MANIFEST,
+    agents_in,
+    load_weights,
+    read_checkpoint,
+    read_manifest,
+    seed_folders,
+)
+from aoi_agents.storage.recipe import policy_class, policy_kwargs
+from aoi_gym import InputError, Scenario, load_scenario
+from aoi_gym.toolkit.model import ScenarioLike, spaces
+from aoi_gym.toolkit.support import UNFINISHED, file_digest, first_difference, shown, warn
+
+
+def load_agent(
+    folder: str | os.PathLike[str], scenario: ScenarioLike = "small", *, checkpoint: str = "best"
+) -> Any:
+    """The policy in a folder that `train` wrote, for a scenario.
+
+    Args:
+        checkpoint: ``best`` on the validation seeds, or ``latest``.
+    """
+    folder, scenario = Path(folder), load_scenario(scenario)
+    seeds = seed_folders(folder)
+    if agents_in(folder / UNFINISHED):
+        warn(f"{folder} holds the agent from before an unfinished train --overwrite")
+    if (folder / MANIFEST).exists() or not seeds:
+        return _load_one(folder, scenario, checkpoint)
+    first, *others = (read_manifest(path)["settings"] | {"seed": None} for path in seeds)
+    for path, other in zip(seeds[1:], others, strict=True):
+        if difference := first_difference(first, other):
+            raise InputError(f"{path} is not the method of {seeds[0].name}: {difference}; move it")
+    return Method([_load_one(path, scenario, checkpoint) for path in seeds])
+
+
+def _load_one(folder: Path, scenario: Scenario, checkpoint: str) -> Agent:
+    manifest = read_manifest(folder)
+    level, recipe = manifest["settings"]["level"], manifest["settings"]["recipe"]
+    if recipe["network"] != "shared":
+        for field in spaces.shaping_fields(level, recipe["action"]):
+            if manifest["trained_on"][field] != getattr(scenario, field):
+                raise InputError(
+                    f"the agent in {folder} fits only {field}={manifest['trained_on'][field]} but "
+                    f"the scenario has {getattr(scenario, field)}: match it, or train an agent "
+                    "with network=shared, which fits any size"
+                )
+    with torch.random.fork_rng():
+        network = policy_class(recipe)(
+            spaces.observation_space(scenario, level, "vector"),
+            spaces.action_space(scenario, recipe["action"]),
+            lambda _: 0.0,
+            **policy_kwargs(recipe),
+        )
+    load_weights(network, read_checkpoint(folder, checkpoint, manifest["run"]), folder)
+    agent = Agent(network, scenario, level, "vector", recipe["action"])
+    if (done := manifest.get("progress", {}).get("steps", 0)) < recipe["steps"]:
+        warn(f"{folder} has trained for {done} of its {recipe['steps']} steps: --resume goes on")
+    agent.warm_start = manifest["settings"]["warm_start"]
+    agent.fingerprint = file_digest(folder / f"{checkpoint}.npz")
+    return agent
+
+
+def load_path(
+    path: Path,
+    allow_pickle: bool,
+    scenario: Scenario,
+    checkpoint: str | None = None,
+    normalization: Any = None,
+    level: str | None = None,
+    frames: int | None = None,
+    masks: bool | None = None,
+) -> Any:
+    """What a policy spec that is a path stands for: a folder of ours, or an SB3 zip."""
+    given = {"normalization": normalization, "level": level, "frames": frames, "masks": masks}
+    given = {name: value for name, value in given.items() if value is not None}
+    if not path.is_dir():
+        if checkpoint not in (None, "best"):
+            raise InputError(f"checkpoint={shown(checkpoint)} is for agents' folders only: drop it")
+        return load_zip(path, allow_pickle, scenario, **given)
+    for name, value in given.items():
+        raise InputError(f"{name}={shown(value)} is for SB3 zips only: drop it")
+    return load_agent(path, scenario, checkpoint=checkpoint or "best")

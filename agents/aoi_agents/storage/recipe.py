@@ -1,0 +1,149 @@
+"""Training settings: a shipped recipe, a user's file over it, and single settings over both."""
+
+import inspect
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from stable_baselines3 import DQN, PPO, SAC
+
+from aoi_agents.networks import SharedUePolicy
+from aoi_agents.off_policy import SharedUeDqnPolicy, SharedUeSacPolicy
+from aoi_gym import LEVELS, InputError
+from aoi_gym.toolkit.model import ACTIONS
+from aoi_gym.toolkit.support import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_format,
+    check_number,
+    read_toml,
+    shown,
+    tell_of_import,
+    unknown,
+)
+
+FORMAT = 1
+ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "dqn": DQN}
+RECIPES = {
+    path.stem: path for path in sorted((Path(__file__).parents[1] / "recipes").glob("*.toml"))
+}
+
+Recipe = dict[str, Any]
+
+_COUNTS = ("steps", "num_envs", "width", "checkpoints", "validation_episodes", "threads")
+_OWN = (
+    "algo",
+    "network",
+    "action",
+    "reward",
+    "reward_changes",
+    "reward_scale",
+    "log_std_init",
+    "shared_noise",
+    "final_learning_rate",
+    *_COUNTS,
+)
+_FIXED = ("policy", "env", "seed", "tensorboard_log", "verbose", "policy_kwargs", "device")
+_SHARED = {"ppo": SharedUePolicy, "sac": SharedUeSacPolicy, "dqn": SharedUeDqnPolicy}
+_ACTIONS = {"ppo": ACTIONS, "sac": ("priority",), "dqn": ("select",)}
+_FRACTIONS = ("gamma", "gae_lambda", "tau")
+
+
+def load_recipe(
+    level: str,
+    algo: str | None = None,
+    recipe: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Recipe:
+    """The checked settings. `recipe` is a shipped one's name, or a TOML file."""
+    check_choice("level", level, LEVELS)
+    layer: Recipe = {}
+    if recipe is not None:
+        if recipe not in RECIPES and not Path(recipe).suffix and not Path(recipe).exists():
+            raise unknown("recipe", os.fspath(recipe), RECIPES)
+        path = RECIPES.get(str(recipe), Path(recipe))
+        layer = _read(path)
+        if "reward" not in (settings or {}):
+            tell_of_import(path, "reward", layer.get("reward"))
+    layer |= settings or {}
+    chosen = check_choice("algo", str(algo or layer.get("algo", "ppo")).lower(), ALGORITHMS)
+    if str(layer.get("algo", chosen)).lower() != chosen:
+        raise InputError(f"algo={chosen!r} but the recipe is for {layer['algo']!r}: drop one")
+    base = _read(RECIPES[f"ppo-{level}" if chosen == "ppo" else chosen])
+    return check_recipe(base | layer | {"algo": chosen})
+
+
+def _read(path: Path) -> Recipe:
+    settings = read_toml(path)
+    check_format(settings.pop("format", FORMAT), FORMAT)
+    return settings
+
+
+def check_recipe(recipe: Recipe) -> Recipe:
+    """`recipe` with each setting checked: ours by rule, and SB3's by the type of its default."""
+    algo = check_choice("algo", recipe.get("algo"), ALGORITHMS)
+    parameters = inspect.signature(ALGORITHMS[algo]).parameters
+    theirs = [name for name in parameters if name not in _FIXED and not name.startswith("_")]
+    checked = dict(recipe)
+    for name, value in recipe.items():
+        if name not in _OWN and name not in theirs:
+            raise unknown(f"{algo} setting", name, [*_OWN, *theirs])
+        default = parameters[name].default if name in theirs else None
+        if name in _COUNTS:
+            checked[name] = check_count(name, value, high=10**12 if name == "steps" else 10**5)
+        elif name == "reward_scale":
+            checked[name] = check_number(name, value, 0, 1e6, above=True)
+        elif name == "log_std_init":
+            checked[name] = check_number(name, value, -20, 2)
+        elif isinstance(default, bool) or name in ("reward_changes", "shared_noise"):
+            check_flag(name, value)
+        elif isinstance(default, int):
+            low = (
+                -1 if name in ("gradient_steps", "sde_sample_freq") else 0 if "start" in name else 1
+            )
+            checked[name] = check_count(name, value, low=2 if name == "batch_size" else low)
+        elif isinstance(default, float) or name == "final_learning_rate":
+            checked[name] = check_number(name, value, 0, 1 if name in _FRACTIONS else 1e6)
+        elif not isinstance(value, str | int | float | None) or value != value:
+            raise InputError(f"{name}={shown(value)}: use a number or text")
+    check_choice("network", recipe["network"], ("shared", "mlp"))
+    check_choice(f"action for {algo}", recipe["action"], _ACTIONS[algo])
+    return checked
+
+
+def policy_class(recipe: Recipe) -> Any:
+    """The SB3 policy class of a recipe."""
+    if recipe["network"] == "shared":
+        return _SHARED[recipe["algo"]]
+    return ALGORITHMS[recipe["algo"]].policy_aliases["MlpPolicy"]
+
+
+def policy_kwargs(recipe: Recipe) -> dict[str, Any]:
+    """The keywords of `policy_class`."""
+    width = recipe["width"]
+    kwargs = {"width": width} if recipe["network"] == "shared" else {"net_arch": [width, width]}
+    if recipe["algo"] == "ppo":
+        kwargs["log_std_init"] = recipe["log_std_init"]
+        if recipe["network"] == "shared":
+            kwargs["shared_noise"] = recipe.get("shared_noise", True)
+    return kwargs
+
+
+def make_model(recipe: Recipe, env: Any, seed: int) -> Any:
+    """A new SB3 model, whose learning rate falls linearly to ``final_learning_rate``."""
+    settings = {name: value for name, value in recipe.items() if name not in _OWN}
+    first, last = recipe["learning_rate"], recipe["final_learning_rate"]
+    settings["learning_rate"] = lambda remaining: last + (first - last) * max(remaining, 0)
+    try:
+        return ALGORITHMS[recipe["algo"]](
+            policy_class(recipe),
+            env,
+            policy_kwargs=policy_kwargs(recipe),
+            seed=seed,
+            device="cpu",
+            **settings,
+        )
+    except (AssertionError, TypeError, ValueError) as error:
+        raise InputError(f"Stable-Baselines3 refuses the recipe: {error}") from None

@@ -1,0 +1,114 @@
+"""`train`: checks a request, claims its folder, and runs each training seed."""
+
+import contextlib
+import json
+import logging
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.vec_env import VecMonitor
+
+from aoi_agents.storage.folder import FORMAT, agents_in
+from aoi_agents.storage.recipe import load_recipe, make_model
+from aoi_agents.training.claim import claim, replace
+from aoi_agents.training.run import Run
+from aoi_agents.training.shaping import RewardChanges, ScaledRewards
+from aoi_agents.vec_env import AoiVecEnv
+from aoi_baselines import make_policy
+from aoi_gym import InputError, load_scenario
+from aoi_gym.toolkit.model import ScenarioLike, scenario_grid
+from aoi_gym.toolkit.support import activity, check_count, json_digest, locked, versions, watching
+
+
+def train(
+    level: str,
+    out: str | os.PathLike[str],
+    scenario: ScenarioLike = "small",
+    *,
+    algo: str | None = None,
+    recipe: str | os.PathLike[str] | None = None,
+    params: Mapping[str, Any] | None = None,
+    steps: int | None = None,
+    seed: int = 0,
+    seeds: int = 1,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    warm_start: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+    command: str | None = None,
+) -> Path:
+    """Train an agent, and return the folder `out`, which `evaluate` takes as a policy.
+
+    Args:
+        algo: ``ppo`` (the default), ``sac`` or ``dqn``.
+        recipe: A shipped recipe's name, or a TOML file of settings over the default recipe.
+        params: Single settings over the recipe.
+        steps: Env steps in all, over the recipe's.
+        seeds: How many agents to train, from `seed` on, into ``out/seed-S``.
+        vary: Scenario fields and their values; the envs are divided among all combinations.
+        warm_start: A baseline to imitate first. Results are labelled with it.
+        resume: Go on from the latest checkpoint in `out`. Only `steps` may differ.
+        overwrite: Replace the agent in `out`, once the new one is finished.
+        progress: Whether to show a progress bar.
+        command: The command line to record in agent.json.
+    """
+    out, base = Path(out), load_scenario(scenario)
+    chosen = load_recipe(
+        level, algo, recipe, {**(params or {}), **({} if steps is None else {"steps": steps})}
+    )
+    scenarios = [one for _, one in scenario_grid(base, vary or {})]
+    seed = check_count("seed", seed, low=0)
+    numbers = range(seed, seed + check_count("seeds", seeds, high=1000))
+    if resume and overwrite:
+        raise InputError("resume and overwrite exclude each other: drop one")
+    if warm_start is not None:
+        if (chosen["algo"], chosen["action"]) != ("ppo", "priority"):
+            raise InputError(f"warm_start={warm_start!r} needs algo=ppo with action=priority")
+        make_policy(warm_start, scenarios[0])
+
+    def new_model(number: int) -> Any:
+        forms = {"action": chosen["action"], "reward": chosen["reward"]}
+        envs = AoiVecEnv(chosen["num_envs"], level=level, scenario=[*scenarios], **forms)
+        monitored = VecMonitor(envs)
+        env = RewardChanges(monitored) if chosen["reward_changes"] else monitored
+        return make_model(chosen, ScaledRewards(env, chosen.get("reward_scale", 1)), number)
+
+    new_model(seed)  # whatever SB3 refuses is refused before the folder is touched
+    settings = {"level": level, "scenario": base.to_dict(), "vary": dict(vary or {})}
+    settings = json.loads(json.dumps(settings | {"recipe": chosen, "warm_start": warm_start}))
+    wanted = {f"seed-{n}" * (len(numbers) > 1): settings | {"seed": n} for n in numbers}
+    about = {
+        "format": FORMAT,
+        "command": command,
+        "trained_on": {
+            field: getattr(scenarios[0], field)
+            for field in ("num_ues", "num_subcarriers", "num_bands")
+        },
+        "versions": versions("stable-baselines3", "torch"),
+    }
+    with locked(out), _torch_threads(chosen["threads"]), watching(progress):
+        place = claim(out, wanted, resume, overwrite)
+        if resume and not agents_in(place):
+            logging.getLogger("aoi_gym").warning("%s holds nothing to resume; starting anew.", out)
+        with activity("", len(wanted)) as agents:
+            for name, own in wanted.items():
+                manifest = about | {"run": json_digest([settings, own["seed"]]), "settings": own}
+                Run(new_model(own["seed"]), place / name, manifest, scenarios).learn()
+                agents.done += 1
+        if place != out:
+            replace(out)
+    return out
+
+
+@contextlib.contextmanager
+def _torch_threads(count: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)

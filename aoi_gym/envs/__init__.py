@@ -1,0 +1,1 @@
+"""What the single env and the vector env share."""

@@ -1,0 +1,79 @@
+"""What an env fixes when it is made, and how its scenario may change afterwards."""
+
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from gymnasium import Space
+
+from aoi_gym.model import spaces
+from aoi_gym.model.rewards import Reward, RewardSpec
+from aoi_gym.model.scenario import FIELDS, Scenario
+from aoi_gym.model.scenario_file import ScenarioLike, load_scenario
+from aoi_gym.simulator.simulator import Simulator
+from aoi_gym.support.errors import InputError, shown, warn
+
+ScenarioChange = ScenarioLike | Mapping[str, Any]
+
+
+class Setup(NamedTuple):
+    """An env's arguments other than the scenario."""
+
+    level: str
+    observation: str
+    action: str
+    reward: RewardSpec
+    render_mode: str | None
+
+    def build(self, scenario: Scenario, num_envs: int) -> tuple[Simulator, Reward]:
+        """A simulator for a scenario, and the reward on that scenario's scale."""
+        forms = self.observation, self.action, self.render_mode is not None
+        return Simulator(scenario, self.level, num_envs, *forms), Reward(self.reward, scenario)
+
+    def spaces(self, scenario: Scenario) -> tuple[Space, Space]:
+        """One network's observation space and action space."""
+        observations = spaces.observation_space(scenario, self.level, self.observation)
+        return observations, spaces.action_space(scenario, self.action)
+
+    def changed(self, old: Scenario, change: ScenarioChange) -> Scenario:
+        """The scenario to follow `old`. A mapping replaces fields; all else replaces the whole."""
+        if isinstance(change, Mapping):
+            new = load_scenario(old, **{str(name): value for name, value in change.items()})
+        else:
+            new = load_scenario(change)
+        for field in spaces.shaping_fields(self.level, self.action):
+            if getattr(new, field) != getattr(old, field):
+                raise InputError(
+                    f"the scenarios differ in their spaces, with {field}={getattr(old, field)} and "
+                    f"{getattr(new, field)}: keep {field} the same, or make another env"
+                )
+        Reward(self.reward, new)  # a reward that the scenario cannot pay is refused now
+        return old if new == old else new
+
+
+def scenario_option(options: Any, also_known: Collection[str] = ()) -> ScenarioChange | None:
+    """The scenario in the options of a reset, if any. Unknown options get a warning."""
+    if options is None:
+        return None
+    if not isinstance(options, Mapping):
+        raise InputError(f"options={shown(options)}: use a dict, such as {{'scenario': 'small'}}")
+    for name, value in options.items():
+        if name != "scenario" and name not in also_known:
+            advice = f"it knows {', '.join(['scenario', *also_known])}"
+            if name in FIELDS:
+                advice = f"write options={{'scenario': {{{name!r}: {shown(value)}}}}}"
+            warn(f"reset ignores the option {shown(name)}: {advice}")
+    return options.get("scenario")
+
+
+class Fixed:
+    """An attribute that counts only when the env is made, and warns of a later change."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Any, owner: type | None = None) -> Any:
+        return None if env is None else vars(env).get(self._name)
+
+    def __set__(self, env: Any, value: Any) -> None:
+        if vars(env).setdefault(self._name, value) != value:
+            warn(f"setting {self._name}={shown(value)} has no effect: make another env with it")

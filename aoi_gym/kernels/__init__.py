@@ -1,0 +1,1 @@
+"""What kernels are written with: the compiler, random numbers, and the link on scalars."""

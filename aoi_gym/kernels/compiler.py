@@ -1,0 +1,64 @@
+"""Less work for numba: a part of a kernel is typed once, and gets no machine code of its own."""
+
+from typing import Any
+
+from numba import types
+from numba.core import codegen, compiler, registry
+
+
+class _NoEngine:
+    """A code generator that does not write into machine code, since a part has none."""
+
+    def __init__(self, generator: Any) -> None:
+        self._generator = generator
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._generator, name)
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass
+
+
+class _KernelLibrary(codegen.JITCodeLibrary):
+    """Optimised only as a whole, and not function by function before that."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _PartLibrary(_KernelLibrary):
+    """Only ever linked into kernels, which are optimised as a whole."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class KernelCompiler(compiler.Compiler):
+    """numba's compiler, with fewer passes."""
+
+    def compile_extra(self, function: Any) -> Any:
+        """Compile a function into a `_KernelLibrary`."""
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class PartCompiler(compiler.Compiler):
+    """numba's compiler, up to LLVM's IR."""
+
+    def compile_extra(self, function: Any) -> Any:
+        """Compile a function into a `_PartLibrary`."""
+        generator = _NoEngine(self.state.targetctx.codegen())
+        self.state.library = _PartLibrary(generator, function.__qualname__)
+        return super().compile_extra(function)
+
+
+class PartDispatcher(registry.CPUDispatcher):
+    """Takes a constant argument as any number; numba would compile once for each constant."""
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """How a caller may call it."""
+        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)

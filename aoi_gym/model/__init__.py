@@ -1,0 +1,1 @@
+"""What a network is: its scenario, levels, link, rewards and spaces."""

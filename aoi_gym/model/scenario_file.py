@@ -1,0 +1,131 @@
+"""The built-in scenarios, and scenarios in TOML files."""
+
+import itertools
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from aoi_gym.model.scenario import FIELDS, Scenario
+from aoi_gym.support.errors import InputError, check_choice, shown, unknown
+from aoi_gym.support.files import check_format, write_text
+from aoi_gym.support.plugins import tell_of_import
+from aoi_gym.support.text import legacy_readings, read_toml
+
+FORMAT = 1
+MAX_GRID = 10_000
+
+_PAPER = {
+    "num_ues": 1000,
+    "num_subcarriers": 1000,
+    "packet_bits": 128,
+    "coherence_khz": 900.0,
+    "episode_slots": 2000,
+    "warmup_slots": 500,
+}
+_FLAT = {"fading": "none", "shadowing_db": 0.0}
+SCENARIOS: dict[str, dict[str, Any]] = {
+    "tiny": {
+        "num_ues": 3,
+        "num_subcarriers": 6,
+        "packet_bits": 24,
+        "slot_symbols": 6,
+        "snr_db": (-1.0, 3.0, 6.0),
+        **_FLAT,
+    },
+    "small": {},
+    "paper-flat": _PAPER | _FLAT,
+    "paper": _PAPER,
+}
+
+ScenarioLike = Scenario | str | os.PathLike[str]
+
+
+def load_scenario(name_or_path: ScenarioLike = "small", **overrides: Any) -> Scenario:
+    """A built-in scenario, a TOML file's, or a given one, with some fields replaced.
+
+    Where `episode_slots` is cut to the inherited warm-up or less, the warm-up becomes a tenth.
+    """
+    if isinstance(name_or_path, Scenario):
+        if not overrides:
+            return name_or_path
+        fields = {name: getattr(name_or_path, name) for name in FIELDS}
+    elif not isinstance(name_or_path, str | os.PathLike):
+        raise InputError(f"scenario={shown(name_or_path)}: use a name, a TOML path or a Scenario")
+    elif name_or_path in SCENARIOS:
+        fields = SCENARIOS[str(name_or_path)]
+    else:
+        return _load_file(Path(name_or_path).expanduser(), overrides)
+    return Scenario(**_merge(fields, overrides))
+
+
+def scenario_grid(
+    base: ScenarioLike, vary: Mapping[str, Sequence[Any]], /, **overrides: Any
+) -> list[tuple[dict[str, Any], Scenario]]:
+    """Each combination of the fields' values, with its scenario."""
+    for field, values in vary.items():
+        if isinstance(values, str) or not isinstance(values, Sequence) or not values:
+            raise InputError(f"vary {field}={shown(values)}: give a list of one or more values")
+    size = math.prod(len(values) for values in vary.values())
+    if size > MAX_GRID:
+        raise InputError(f"the grid has {size:,} points: use at most {MAX_GRID:,}")
+    points = [dict(zip(vary, row, strict=True)) for row in itertools.product(*vary.values())]
+    return [(point, load_scenario(base, **overrides | point)) for point in points]
+
+
+def save_scenario(
+    scenario: Scenario, path: str | os.PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Write every field to a TOML file, with a trace's path relative to that file."""
+    path = Path(path)
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists: choose another name, or pass overwrite=True")
+    fields = {"format": FORMAT, **scenario.to_dict()}
+    if scenario.trace is not None:
+        fields["trace"] = Path(os.path.relpath(scenario.trace, path.parent)).as_posix()
+    # JSON spells these numbers, strings and lists just as TOML does.
+    lines = [
+        f"{name} = {json.dumps(value, ensure_ascii=False)}\n"
+        for name, value in fields.items()
+        if value is not None
+    ]
+    write_text(path, "".join(lines))
+
+
+def _merge(fields: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    for name in overrides:
+        check_choice("scenario field", name, FIELDS)
+    slots, warmup = overrides.get("episode_slots"), fields.get("warmup_slots")
+    if isinstance(slots, int | float) and isinstance(warmup, int) and slots <= warmup:
+        fields = fields | {"warmup_slots": None}
+    return fields | overrides
+
+
+def _load_file(path: Path, overrides: dict[str, Any]) -> Scenario:
+    if not path.exists():
+        if path.suffix or len(path.parts) > 1:
+            raise InputError(f"scenario file {str(path)!r} does not exist: check the path")
+        raise unknown("scenario", str(path), SCENARIOS)
+    fields = read_toml(path)
+    try:
+        check_format(fields.pop("format", FORMAT), FORMAT)
+        base = check_choice("base", str(fields.pop("base", "small")).lower(), SCENARIOS)
+        if isinstance(fields.get("trace"), str):
+            fields["trace"] = _beside(path, fields["trace"])
+        if "fading" not in overrides:
+            tell_of_import(path, "fading", fields.get("fading"))
+        return Scenario(**_merge(_merge(SCENARIOS[base], fields), overrides))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _beside(scenario_path: Path, name: str) -> Path:
+    """The file that `name` means. In a legacy code page, the reading that exists is the one."""
+    paths = [
+        scenario_path.parent / os.path.expanduser(spelling)
+        for reading in legacy_readings(name).values()
+        for spelling in (reading, reading.replace("\\", "/"))
+    ]
+    return next((path for path in paths if os.path.exists(path)), paths[0])

@@ -1,0 +1,77 @@
+"""Whether each grant's packet arrives, and what that does to the ages."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.kernels.jit import kernel
+from aoi_gym.kernels.radio import Code, error_rate, make_code
+from aoi_gym.kernels.streams import DELIVERY, open_stream, uniform
+from aoi_gym.model.scales import relative_weights
+from aoi_gym.simulator.mechanism import Call, Mechanism, Phase
+from aoi_gym.simulator.state import ABOVE_MAX_PER, FAILED, GRANTED, Clock, Outcome
+
+
+class _Rules(NamedTuple):
+    code: Code
+    max_per: float
+    reject: bool
+    weights: np.ndarray  # (I,), with mean 1; empty if all are equal
+
+
+class Delivery(Mechanism):
+    """A delivered packet is taken as fresh. Traffic may then make it older."""
+
+    def reset(self, nets: np.ndarray, seeds: Sequence[int]) -> None:
+        """All ages start at 1."""
+        outcome = self.state.outcome
+        outcome.aoi[nets] = outcome.mean_aoi[nets] = 1
+        outcome.counts[nets] = 0
+
+    def calls(self) -> Iterator[Call]:
+        """Transmit; and at the slot's end take the mean age."""
+        s, state, weights = self.scenario, self.state, relative_weights(self.scenario)
+        weights = weights if np.ptp(s.per_ue("weights")) > 0 else weights[:0]
+        rules = _Rules(make_code(s), s.max_per, s.reject_above_max_per, weights)
+        yield Phase.DELIVER, _transmit, state.clock, rules, state.outcome
+        yield Phase.REPORT, _end_slot, state.clock, rules, state.outcome
+
+
+@kernel
+def _transmit(clock: Clock, rules: _Rules, outcome: Outcome) -> None:
+    for net in range(len(clock.key)):
+        if not clock.active[net]:
+            continue
+        aoi, failed, above = outcome.aoi[net], 0, 0
+        for ue in range(len(aoi)):
+            aoi[ue] += 1
+        stream = open_stream(clock.key[net], DELIVERY, clock.slot[net])
+        for grant in range(outcome.counts[net, GRANTED]):
+            ue = outcome.ues[net, grant]
+            per = error_rate(rules.code, outcome.sums[net, grant, 0], outcome.sums[net, grant, 1])
+            if per > rules.max_per:
+                above += 1
+                per = 1.0 if rules.reject else per
+            delivered = uniform(stream, ue) > per
+            outcome.per[net, grant], outcome.delivered[net, grant] = per, delivered
+            outcome.aoi_before[net, grant] = aoi[ue] - 1
+            aoi[ue] = 1 if delivered else aoi[ue]
+            failed += not delivered
+        outcome.counts[net, FAILED], outcome.counts[net, ABOVE_MAX_PER] = failed, above
+
+
+@kernel
+def _end_slot(clock: Clock, rules: _Rules, outcome: Outcome) -> None:
+    weights = rules.weights
+    for net in range(len(clock.key)):
+        if not clock.active[net]:
+            continue
+        # Whole numbers may be added in any order, which is several times faster.
+        aoi, whole, total = outcome.aoi[net], 0, 0.0
+        for ue in range(len(aoi) - len(weights)):
+            whole += aoi[ue]
+        for ue in range(len(weights)):
+            total += weights[ue] * aoi[ue]
+        outcome.mean_aoi[net] = (whole + total) / len(aoi)
+        clock.slot[net] += 1

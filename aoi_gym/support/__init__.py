@@ -1,0 +1,1 @@
+"""Errors, files, text and the terminal: nothing about radio."""

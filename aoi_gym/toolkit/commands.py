@@ -1,0 +1,3 @@
+"""The options that sub-commands share."""
+
+from aoi_gym.cli.options import Repeated, ScenarioOptions, Switch, Whole, WholeOrNone

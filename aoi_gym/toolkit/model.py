@@ -1,0 +1,19 @@
+"""Scenarios, scales, seeds, spaces, the link, and the channels' data."""
+
+from aoi_gym.channels.tdl import tap_response
+from aoi_gym.model import spaces
+from aoi_gym.model.fading import CHANNELS, channel_class
+from aoi_gym.model.link import capacity, dispersion, flat_per, from_db, per_from_sums
+from aoi_gym.model.scales import (
+    MARGIN_BASE,
+    age_scale,
+    fade_chance,
+    mean_nominal,
+    relative_weights,
+    shadow_chance,
+)
+from aoi_gym.model.scenario import FIELDS
+from aoi_gym.model.scenario_file import SCENARIOS, ScenarioLike, scenario_grid
+from aoi_gym.model.seeds import EVALUATION_END, TRAINING_START, VALIDATION_START
+from aoi_gym.model.spaces import ACTIONS, AGE, DB_LIMIT, FIRST_BAND, observation_space
+from aoi_gym.traces.trace import load_trace

@@ -1,0 +1,117 @@
+"""Reading results.json in each of its formats, with a check of every value in it."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+from aoi_baselines.bounds.relaxation import bound_kind
+from aoi_baselines.reports.notes import BOUND_KINDS
+from aoi_baselines.reports.results import FORMAT, RESULTS_FILE, PolicyResult, Results
+from aoi_gym import LEVELS, InputError, Scenario
+from aoi_gym.toolkit.support import check_format, read_json, shown
+
+
+def is_number(value: Any) -> bool:
+    """Whether a JSON value is a finite number."""
+    return type(value) in (int, float) and abs(value) < math.inf
+
+
+def _numbers(value: Any) -> bool:
+    return isinstance(value, list) and len(value) > 0 and all(map(is_number, value))
+
+
+def _count(value: Any) -> bool:
+    return type(value) is int and value >= 0
+
+
+def _text(value: Any) -> bool:
+    return isinstance(value, str)
+
+
+def _table(check: Any) -> Any:
+    return lambda value: isinstance(value, dict) and all(map(check, value.values()))
+
+
+def _or_none(check: Any) -> Any:
+    return lambda value: value is None or check(value)
+
+
+_INTERVAL = _or_none(lambda value: _numbers(value) and len(value) == 2)
+_FIGURES = "mean_aoi mean_aoi_ms difference peak_aoi p99_aoi max_aoi worst_ue_aoi starved_ues"
+_POLICY = {
+    "level": lambda value: value in LEVELS,
+    **dict.fromkeys([*_FIGURES.split(), "per", "above_max_per", "cluster_size"], is_number),
+    **dict.fromkeys(["ci95", "difference_ci95"], _INTERVAL),
+    **dict.fromkeys(["gap", "late"], _or_none(is_number)),
+    "training_seeds": _count,
+    "warm_start": _or_none(_text),
+    "episodes": _table(lambda value: isinstance(value, list) and all(map(_numbers, value))),
+}
+_BOUND = {"bound": _or_none(is_number), "bound_kind": lambda value: value in (None, *BOUND_KINDS)}
+_SCENARIO = {
+    **dict.fromkeys(["snr_db", "arrival_prob"], lambda value: is_number(value) or _numbers(value)),
+    "shadowing_db": is_number,
+    "fading": _text,
+    "reject_above_max_per": lambda value: isinstance(value, bool),
+    "warmup_slots": _count,
+    "deadline_slots": _or_none(_count),
+}
+_RUN = {
+    "scenario": lambda value: isinstance(value, dict),
+    "seed": _count,
+    "episodes": _count,
+    "reference": _text,
+    "bounds": _table(is_number),
+    "versions": _table(_text),
+    "policies": lambda value: isinstance(value, dict) and len(value) > 0,
+}
+
+
+def load_results(path: str | os.PathLike[str]) -> Results:
+    """Read a results.json, or the one in a folder."""
+    path = Path(path) / RESULTS_FILE if Path(path).is_dir() else Path(path)
+    return results_from(read_json(path, FORMAT), path)
+
+
+def results_from(content: Any, path: Path) -> Results:
+    """The reverse of `Results.to_dict`. `path` is what an error names."""
+    try:
+        version = checked(content, {"format": _count}, "")["format"]
+        check_format(version, FORMAT)
+        run = checked(
+            content, _RUN | ({"spread_bounds": _table(is_number)} if version > 1 else {}), ""
+        )
+        checked(run["scenario"], _SCENARIO, "scenario ")
+        policies = {name: _policy(name, row, version, run) for name, row in run["policies"].items()}
+    except InputError as error:
+        raise InputError(f"{path} holds no whole results of aoi-gym: {error}") from None
+    run.update(format=version, policies=policies)
+    return Results(**run)
+
+
+def checked(content: Any, checks: dict[str, Any], where: str) -> dict[str, Any]:
+    """The values of a JSON object that `checks` names, each of which must pass its check."""
+    for key, check in checks.items():
+        if not isinstance(content, dict) or key not in content:
+            raise InputError(f"{where}{key!r} is missing; restore a copy, or run it again")
+        if not check(content[key]):
+            raise InputError(f"{where}{key!r} is {shown(content[key])}; restore a copy")
+    return {key: content[key] for key in checks}
+
+
+def _policy(name: str, row: Any, version: int, run: dict[str, Any]) -> PolicyResult:
+    where, scenario = f"policy {shown(name)} ", run["scenario"]
+    fields = checked(row, _POLICY | (_BOUND if version > 1 else {}), where)
+    if scenario["deadline_slots"] is not None:
+        checked(row, {"late": is_number}, where)
+    if version == 1 and fields["level"] in run["bounds"]:
+        # Format 1 took the bound for spread grants wherever there was one.
+        fields |= {"bound": run["bounds"][fields["level"]], "bound_kind": "any"}
+        if scenario["fading"] in ("iid", "block"):
+            try:
+                fields["bound_kind"] = bound_kind(Scenario(**scenario), fields["level"], True)
+            except TypeError as error:
+                raise InputError(f"its scenario has a wrong field ({error})") from None
+    fields.update({key: tuple(value) for key, value in fields.items() if isinstance(value, list)})
+    return PolicyResult(**fields)

@@ -1,0 +1,1 @@
+"""What schedulers estimate and how they pick: chances, falls in age, heaps and shares."""

@@ -1,0 +1,122 @@
+"""The chance of a delivery, as far as RSSI and the fading's statistics tell it."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_baselines.schedulers.common.chance import Link, chance_of, headroom_of, make_link
+from aoi_baselines.theory.channel_statistics import band_moments, typical_gains
+from aoi_gym import Scenario
+from aoi_gym.toolkit.kernels import (
+    capacity_of,
+    dispersion_of,
+    inline,
+    kernel,
+    q_function,
+    to_linear,
+)
+from aoi_gym.toolkit.model import capacity, dispersion, from_db
+
+_LOWEST_DB, _HIGHEST_DB = -40, 60
+
+Moments = tuple[float, float, float, float]
+
+
+class RssiModel(NamedTuple):
+    """How a fading channel compares with a flat one of the same RSSI.
+
+    `ratios` has a row per dB: mean capacity, mean dispersion, the variance of the mean capacity
+    between channels, and the variance of capacity between bands; each over its flat value or that
+    value's square. A grant's placement averages the bands out once per `cycle` sub-carriers.
+    """
+
+    link: Link
+    cycle: int
+    ratios: np.ndarray
+
+
+def flat_model(scenario: Scenario) -> RssiModel:
+    """The paper's estimate: the flat formula at the RSSI."""
+    return RssiModel(make_link(scenario), 1, np.tile([1.0, 1.0, 0.0, 0.0], (2, 1)))
+
+
+@functools.lru_cache(maxsize=16)
+def fading_model(scenario: Scenario, *, comb: bool) -> RssiModel:
+    """The estimate under the scenario's fading, for grants on the comb or at random."""
+    sizes, gains = scenario.band_sizes, typical_gains(scenario, 2048)
+    means = gains @ sizes / sizes.sum()
+    if not means.any():
+        return flat_model(scenario)
+    shapes = gains[means > 0] / means[means > 0, None]
+    rows = []
+    for rssi in from_db(np.arange(_LOWEST_DB, _HIGHEST_DB + 1)):
+        nats, spread, variance = band_moments(rssi * shapes, sizes)
+        flat = capacity(rssi)
+        moments = np.array([nats.mean(), spread.mean(), nats.var(), variance.mean()])
+        rows.append(moments / [flat, dispersion(rssi), flat**2, flat**2])
+    cycle = scenario.num_bands if comb else scenario.num_subcarriers
+    return RssiModel(make_link(scenario), cycle, np.array(rows))
+
+
+@inline
+def moments_at(model: RssiModel, rssi_db: float) -> Moments:
+    """The four moments of `RssiModel.ratios`, per sub-carrier, at an RSSI."""
+    place = min(max(rssi_db - _LOWEST_DB, 0.0), len(model.ratios) - 1.000001)
+    low, high, part = model.ratios[int(place)], model.ratios[int(place) + 1], place % 1
+    rssi = to_linear(rssi_db)
+    flat = capacity_of(rssi)
+    return (
+        (low[0] + part * (high[0] - low[0])) * flat,
+        (low[1] + part * (high[1] - low[1])) * dispersion_of(rssi),
+        (low[2] + part * (high[2] - low[2])) * flat * flat,
+        (low[3] + part * (high[3] - low[3])) * flat * flat,
+    )
+
+
+@inline
+def success(link: Link, cycle: int, moments: Moments, blocklength: int) -> float:
+    """The chance of a delivery, taking the unknown part of the grant's capacity as normal."""
+    nats, spread, between_channels, between_bands = moments
+    rest = blocklength % cycle
+    unknown = blocklength**2 * between_channels + rest * (1 - rest / cycle) * between_bands
+    variance = blocklength * spread + link.symbols * unknown
+    if link.least_chance == 0 or unknown < 1e-12:
+        return chance_of(link, blocklength * nats, variance)
+    # Rejection goes by the true ε, so it is itself a matter of chance. What passes is
+    # taken at its mean headroom.
+    mean = headroom_of(link, blocklength * nats, blocklength * spread)
+    deviation = math.sqrt(link.symbols * unknown / (blocklength * spread))
+    z = max((mean - link.least_headroom) / deviation, -30.0)
+    passes = q_function(-z)
+    passed = mean + deviation * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / passes
+    return passes * q_function(-passed)
+
+
+class SuccessTracker:
+    """Each UE's chance of delivery on an equal share of the spectrum, updated on a change."""
+
+    def __init__(self, model: RssiModel, num_envs: int, num_ues: int) -> None:
+        self._model = model
+        self._rssi_db = np.full((num_envs, num_ues), math.nan, dtype=np.float32)
+        self._blocklength = np.zeros(num_envs, dtype=np.int64)
+        self._chance = np.zeros((num_envs, num_ues))
+
+    def __call__(self, rssi_db: np.ndarray, blocklength: np.ndarray) -> np.ndarray:
+        self._rssi_db[blocklength != self._blocklength] = math.nan
+        self._blocklength = blocklength
+        _update(self._model, rssi_db, blocklength, self._rssi_db, self._chance)
+        return self._chance
+
+
+@kernel
+def _update(
+    model: RssiModel, rssi_db: np.ndarray, size: np.ndarray, seen: np.ndarray, chance: np.ndarray
+) -> None:
+    for net in range(len(seen)):
+        for ue in range(seen.shape[1]):
+            if rssi_db[net, ue] != seen[net, ue]:
+                seen[net, ue] = rssi_db[net, ue]
+                moments = moments_at(model, np.float64(rssi_db[net, ue]))
+                chance[net, ue] = success(model.link, model.cycle, moments, size[net])

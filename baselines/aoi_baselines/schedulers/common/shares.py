@@ -1,0 +1,78 @@
+"""Dividing the sub-carriers among chosen UEs so as to maximise Σ value × chance of delivery."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_baselines.schedulers.common.chance import Link
+from aoi_baselines.schedulers.common.rssi_model import Moments, success
+from aoi_gym.toolkit.kernels import inline, pack
+
+
+class Shares(NamedTuple):
+    """A row for each chosen UE."""
+
+    ues: np.ndarray
+    sizes: np.ndarray
+    values: np.ndarray
+    moments: np.ndarray  # (rows, 4), as `success` takes them
+    worth: np.ndarray  # value × chance at the current size
+    change: np.ndarray  # of the worth after the next step
+
+
+def make_shares(rows: int) -> Shares:
+    """Scratch space for this many UEs."""
+    ues, sizes = np.zeros((2, rows), dtype=np.int64)
+    values, worth, change = np.zeros((3, rows))
+    return pack(Shares(ues, sizes, values, np.zeros((rows, 4)), worth, change))
+
+
+@inline
+def moments_of(row: np.ndarray) -> Moments:
+    """A stored row of moments."""
+    return row[0], row[1], row[2], row[3]
+
+
+@inline
+def set_moments(row: np.ndarray, moments: Moments) -> None:
+    """Store a row of moments."""
+    row[0], row[1], row[2], row[3] = moments
+
+
+@inline
+def _worth(link: Link, cycle: int, shares: Shares, row: int, size: int) -> float:
+    if size < 0:
+        return -np.inf
+    return shares.values[row] * success(link, cycle, moments_of(shares.moments[row]), size)
+
+
+@inline
+def balance(link: Link, cycle: int, shares: Shares, count: int, total: int) -> float:
+    """Add or take away sub-carriers, one where it pays best, until there are `total`.
+
+    Returns the worth of the first `count` rows. Ties go to the smallest grant.
+    """
+    missing = total
+    for row in range(count):
+        missing -= shares.sizes[row]
+    step = 1 if missing >= 0 else -1
+    for row in range(count):
+        shares.worth[row] = _worth(link, cycle, shares, row, shares.sizes[row])
+        then = _worth(link, cycle, shares, row, shares.sizes[row] + step)
+        shares.change[row] = then - shares.worth[row]
+    for _ in range(abs(missing)):
+        best = 0
+        for row in range(1, count):
+            tied = shares.change[row] == shares.change[best]
+            if shares.change[row] > shares.change[best] or (
+                tied and shares.sizes[row] < shares.sizes[best]
+            ):
+                best = row
+        shares.sizes[best] += step
+        shares.worth[best] += shares.change[best]
+        then = _worth(link, cycle, shares, best, shares.sizes[best] + step)
+        shares.change[best] = then - shares.worth[best]
+    worth = 0.0
+    for row in range(count):
+        worth += shares.worth[row]
+    return worth

@@ -1,0 +1,1 @@
+"""The schedulers that price a sub-carrier: worth, offers and search."""

@@ -1,0 +1,108 @@
+"""``priced-csi``: the UEs, their blocklengths and their bands, chosen together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_baselines.policy import Observation
+from aoi_baselines.schedulers.common.heap import build_heap, pop, sift_down
+from aoi_baselines.schedulers.priced.grants import Grants, bid, make_grants
+from aoi_baselines.schedulers.priced.offers import (
+    Offers,
+    free_all_bands,
+    make_offers,
+    note_grants,
+    update_offers,
+)
+from aoi_baselines.schedulers.priced.search import give_leftover, trade
+from aoi_baselines.schedulers.priced.worth import Priced
+from aoi_gym.toolkit.kernels import band_starts, inline, kernel, pack, place_by_band
+
+_MOST_BIDS = 8  # per UE of a usual slot, before the leftover is spread
+_CLOSE_ENOUGH = 0.97  # a top price that has fallen no further than this still wins
+_LEAST_SHARE = 0.8  # of its best blocklength; with fewer free, a UE is not worth a bid
+
+
+class _Queue(NamedTuple):
+    price: np.ndarray  # (I,)
+    heap: np.ndarray  # (I,)
+
+
+class PricedCsi(Priced):
+    """Admit UEs by the price they can pay on the bands still free, then improve by local search."""
+
+    level = "full-csi"
+
+    def start(self, num_envs: int) -> None:
+        """Forget the channels."""
+        super().start(num_envs)
+        s = self.scenario
+        self._offers = pack(make_offers(s, num_envs, with_csi=self.level == "full-csi"))
+        self._queue = pack(_Queue(np.zeros(s.num_ues), np.zeros(s.num_ues, dtype=np.int64)))
+        self._band_start = band_starts(s.band_sizes)
+        self._grants = pack(
+            make_grants(min(s.num_ues, s.num_subcarriers), s.num_bands, s.num_subcarriers)
+        )
+
+    def update(self, obs: Observation, offers: Offers, grants: Grants) -> None:
+        """Take a slot's observation into the beliefs and offers."""
+        update_offers(obs["snr_db"], obs["rssi_db"], obs["ack"], offers, grants)
+
+    def decide(self, obs: Observation) -> np.ndarray:
+        """The allocations."""
+        offers, grants = self._offers, self._grants
+        self.update(obs, offers, grants)
+        _allocate(self.values(obs), self._queue, offers, grants, self._band_start, self.owner)
+        return self.owner
+
+
+@kernel
+def _allocate(
+    values: np.ndarray, s: _Queue, offers: Offers, g: Grants, start: np.ndarray, owner: np.ndarray
+) -> None:
+    total, ues = owner.shape[1], len(s.price)
+    for net in range(len(owner)):
+        free_all_bands(offers, g)
+        rate = 0.0
+        for ue in range(ues):
+            efficiency = offers.efficiency[net, ue]
+            s.price[ue] = values[net, ue] * efficiency if efficiency > 0 else -1.0
+            rate += max(efficiency, 0.0)
+        count = _admit(values[net], s, offers, g, net, total, int(total * rate / ues) + 1)
+        give_leftover(offers.link, offers.belief[net], g, count)
+        trade(offers.link, offers.belief[net], g, count)
+        note_grants(offers, g, net, count)
+        place_by_band(g.ues[:count], owner[net], start, g.held, ues)
+
+
+@inline
+def _admit(
+    values: np.ndarray, s: _Queue, offers: Offers, g: Grants, net: int, left: int, usual: int
+) -> int:
+    """Lazy greedy: a price only falls as bands fill, so only the top one needs a new look."""
+    waiting = build_heap(s.heap, s.price, 2 * usual + 24)
+    count = 0
+    for _ in range(_MOST_BIDS * (usual + 8)):
+        if waiting == 0 or left == 0:
+            break
+        ue = s.heap[0]
+        if left < _LEAST_SHARE * offers.size[net, ue]:
+            pop(s.heap, s.price, waiting)
+            waiting -= 1
+            continue
+        size, efficiency = bid(
+            offers.link, offers.belief[net, ue], offers.order[net, ue], g, count, left
+        )
+        price = values[ue] * efficiency if efficiency > 0 else -1.0
+        if price < _CLOSE_ENOUGH * s.price[ue]:
+            s.price[ue] = price
+            sift_down(s.heap, s.price, waiting, 0)
+            if s.heap[0] != ue:
+                continue
+        if efficiency < 0:
+            break
+        g.ues[count], g.values[count] = pop(s.heap, s.price, waiting), values[ue]
+        for band in range(len(g.free)):
+            g.free[band] -= g.held[count, band]
+        count, waiting, left = count + 1, waiting - 1, left - size
+    return count

@@ -1,0 +1,126 @@
+"""Grants as counts of sub-carriers per band, and a UE's best one on the free bands."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_baselines.schedulers.common.chance import HOPELESS, Link, chance_of
+from aoi_baselines.schedulers.common.csi_model import CAPACITY, DISPERSION, DOUBT, SHARED_DOUBT
+from aoi_gym.toolkit.kernels import inline
+
+_TYPICAL_HEADROOM = 1.3
+_CHOICE_OF_BANDS = 12  # of the best free ones, where imperfect CSI makes spreading pay
+
+Sums = tuple[float, float]
+
+
+class Grants(NamedTuple):
+    """A row for each granted UE."""
+
+    free: np.ndarray  # (K,)
+    ues: np.ndarray
+    values: np.ndarray
+    held: np.ndarray  # (rows, K)
+    shared: np.ndarray  # (rows, K), each band's covariance with the rest of the grant
+    sums: np.ndarray  # (rows, 2): mean capacity; dispersion, with the estimates' doubt added
+    worth: np.ndarray  # value × chance
+    gain: np.ndarray  # (rows, K), to first order, of the worth from one more sub-carrier
+    taken: np.ndarray  # (M,), scratch: a bid's bands in the order it took them
+    cells: np.ndarray  # scratch: the (row, band) pairs that hold sub-carriers
+
+
+def make_grants(rows: int, bands: int, total: int) -> Grants:
+    """Scratch space."""
+    return Grants(
+        free=np.zeros(bands, dtype=np.int64),
+        ues=np.zeros(rows, dtype=np.int64),
+        values=np.zeros(rows),
+        held=np.zeros((rows, bands), dtype=np.int32),
+        shared=np.zeros((rows, bands)),
+        sums=np.zeros((rows, 2)),
+        worth=np.zeros(rows),
+        gain=np.zeros((rows, bands)),
+        taken=np.zeros(total, dtype=np.int64),
+        cells=np.zeros((total, 2), dtype=np.int64),
+    )
+
+
+@inline
+def added(link: Link, belief: np.ndarray, band: int, g: Grants, row: int, by: int) -> Sums:
+    """How the sums change with `by` more sub-carriers. A band's error is common to all of it."""
+    doubt = link.symbols * belief[band, DOUBT] * (2 * g.held[row, band] + by) * by
+    if belief.shape[1] > SHARED_DOUBT:
+        doubt += 2 * link.symbols * by * g.shared[row, band]
+    return by * belief[band, CAPACITY], by * belief[band, DISPERSION] + doubt
+
+
+@inline
+def hold(belief: np.ndarray, band: int, g: Grants, row: int, by: int) -> None:
+    """Give a row `by` more sub-carriers of a band."""
+    g.held[row, band] += by
+    shared, own = g.shared[row], belief[band, SHARED_DOUBT:]
+    for other in range(len(own)):
+        shared[other] += by * own[other]
+
+
+@inline
+def bid(
+    link: Link, belief: np.ndarray, order: np.ndarray, g: Grants, row: int, left: int
+) -> tuple[int, float]:
+    """Put a UE's most efficient grant on the free bands into `row`.
+
+    Returns its size, and its chance per sub-carrier or −1 if it is hopeless.
+    """
+    held = g.held[row]
+    for band in range(len(held)):
+        held[band] = 0
+    for band in range(belief.shape[1] - SHARED_DOUBT):
+        g.shared[row, band] = 0.0
+    capacity = variance = best_chance = 0.0
+    size, best, first = 0, 1, 0
+    while size < left and (size + 1) * best_chance < best:
+        while held[order[first]] == g.free[order[first]]:
+            first += 1
+        band = order[first]
+        if belief[band, DOUBT] > 0:
+            band = _safest_band(link, belief, order[first:], g, row)
+        # While the chance is below ½ it grows faster than the size, so those sizes are skipped.
+        count, short = 1, link.nats / link.symbols - capacity
+        if short > 0 and belief[band, DOUBT] == 0:
+            room = min(g.free[band] - held[band], left - size)
+            count = max(int(min(short / belief[band, CAPACITY], room)), 1)
+        step = added(link, belief, band, g, row, count)
+        capacity, variance = capacity + step[0], variance + step[1]
+        hold(belief, band, g, row, count)
+        size += count
+        g.taken[size - 1] = band
+        if link.symbols * capacity >= link.nats or size == left:
+            chance = chance_of(link, capacity, variance)
+            if chance * best > best_chance * size:
+                best, best_chance = size, chance
+                g.sums[row, 0], g.sums[row, 1] = capacity, variance
+    if best_chance < HOPELESS:
+        return left, -1.0
+    for place in range(best, size):
+        hold(belief, g.taken[place], g, row, -1)
+    return best, best_chance / best
+
+
+@inline
+def _safest_band(link: Link, belief: np.ndarray, order: np.ndarray, g: Grants, row: int) -> int:
+    """The band whose next sub-carrier adds most to mean − z·deviation, for a typical grant."""
+    top = belief[order[0]]
+    deviation = math.sqrt(link.nats * (1 + top[DOUBT] * link.nats / 4) / (top[CAPACITY] + 0.1))
+    caution = _TYPICAL_HEADROOM / (2 * deviation)
+    best, best_gain, looked = order[0], -math.inf, 0
+    for place in range(len(order)):
+        band = order[place]
+        if g.held[row, band] < g.free[band]:
+            step = added(link, belief, band, g, row, 1)
+            if step[0] - caution * step[1] > best_gain:
+                best, best_gain = band, step[0] - caution * step[1]
+            looked += 1
+            if looked == _CHOICE_OF_BANDS:
+                break
+    return best

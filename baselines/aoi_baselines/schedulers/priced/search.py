@@ -1,0 +1,108 @@
+"""Raising the grants' Σ value × chance of delivery, one or two sub-carriers at a time."""
+
+import math
+
+import numpy as np
+
+from aoi_baselines.schedulers.common.chance import Link, chance_of, headroom_of
+from aoi_baselines.schedulers.common.csi_model import SHARED_DOUBT
+from aoi_baselines.schedulers.priced.grants import Grants, Sums, added, hold
+from aoi_gym.toolkit.kernels import inline, q_function
+
+_FEW_CELLS = 256  # grants × bands; with more, a second sweep costs much and gains next to nothing
+_WORTHWHILE = 1e-6
+_NO_BAND = -1
+
+
+@inline
+def give_leftover(link: Link, beliefs: np.ndarray, g: Grants, count: int) -> None:
+    """Give each free sub-carrier to the grant that gains most from it, if any does."""
+    for row in range(count):
+        _change(link, beliefs, g, row, _NO_BAND, _NO_BAND)
+    for band in range(len(g.free)):
+        for _ in range(g.free[band]):
+            row = _keenest(g, count, band)
+            if row < 0:
+                break
+            _change(link, beliefs, g, row, _NO_BAND, band)
+
+
+@inline
+def trade(link: Link, beliefs: np.ndarray, g: Grants, count: int) -> None:
+    """Move single sub-carriers between grants, and swap pairs of them, while that pays.
+
+    `Grants.gain` screens a trade cheaply, and the exact worth decides.
+    """
+    for _ in range(2 if count * len(g.free) <= _FEW_CELLS else 1):
+        cells = 0
+        for row in range(count):
+            for band in range(len(g.free)):
+                while g.held[row, band] > 0:
+                    taker = _keenest(g, count, band)
+                    if taker in (row, -1) or not _try(link, beliefs, g, row, band, taker, _NO_BAND):
+                        break
+                if g.held[row, band] > 0 and cells < len(g.cells):
+                    g.cells[cells, 0], g.cells[cells, 1] = row, band
+                    cells += 1
+        for one in range(cells):
+            a, x = g.cells[one, 0], g.cells[one, 1]
+            for other in range(one + 1, cells):
+                b, y = g.cells[other, 0], g.cells[other, 1]
+                while a != b and g.gain[a, y] - g.gain[a, x] + (g.gain[b, x] - g.gain[b, y]) > 0:
+                    if min(g.held[a, x], g.held[b, y]) == 0 or not _try(
+                        link, beliefs, g, a, x, b, y
+                    ):
+                        break
+
+
+@inline
+def _keenest(g: Grants, count: int, band: int) -> int:
+    """The row that gains most from one more sub-carrier of a band; −1 if none gains."""
+    best, most = -1, 0.0
+    for row in range(count):
+        best, most = row if g.gain[row, band] > most else best, max(most, g.gain[row, band])
+    return best
+
+
+@inline
+def _sums_after(link: Link, beliefs: np.ndarray, g: Grants, row: int, out: int, into: int) -> Sums:
+    belief, capacity, variance = beliefs[g.ues[row]], g.sums[row, 0], g.sums[row, 1]
+    for band, by in ((out, -1), (into, 1)):
+        if band != _NO_BAND:
+            step = added(link, belief, band, g, row, by)
+            capacity, variance = capacity + step[0], variance + step[1]
+    if belief.shape[1] > SHARED_DOUBT and min(out, into) != _NO_BAND:
+        variance -= 2 * link.symbols * belief[out, SHARED_DOUBT + into]
+    return capacity, max(variance, 1e-12)
+
+
+@inline
+def _try(link: Link, beliefs: np.ndarray, g: Grants, a: int, x: int, b: int, y: int) -> bool:
+    """Let row a give a sub-carrier of band x to row b, for one of band y if any, if that pays."""
+    sides, worth = ((a, x, y), (b, y, x)), 0.0
+    for row, out, into in sides:
+        capacity, variance = _sums_after(link, beliefs, g, row, out, into)
+        worth += g.values[row] * chance_of(link, capacity, variance)
+    if not worth > (g.worth[a] + g.worth[b]) * (1 + _WORTHWHILE):
+        return False
+    for row, out, into in sides:
+        _change(link, beliefs, g, row, out, into)
+    return True
+
+
+@inline
+def _change(link: Link, beliefs: np.ndarray, g: Grants, row: int, out: int, into: int) -> None:
+    capacity, variance = _sums_after(link, beliefs, g, row, out, into)
+    for band, by in ((out, -1), (into, 1)):
+        if band != _NO_BAND:
+            hold(beliefs[g.ues[row]], band, g, row, by)
+    room = headroom_of(link, capacity, variance)
+    g.sums[row, 0], g.sums[row, 1] = capacity, variance
+    g.worth[row] = g.values[row] * q_function(-room)
+    density = g.values[row] * math.exp(-room * room / 2) / math.sqrt(2 * math.pi)
+    by_capacity = density * math.sqrt(link.symbols / variance)
+    by_variance = -density * room / (2 * variance)
+    belief = beliefs[g.ues[row]]
+    for band in range(len(g.free)):
+        step = added(link, belief, band, g, row, 1)
+        g.gain[row, band] = by_capacity * step[0] + by_variance * step[1]

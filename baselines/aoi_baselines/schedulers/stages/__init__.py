@@ -1,0 +1,1 @@
+"""The paper's framework: sizers, selectors and assigners."""

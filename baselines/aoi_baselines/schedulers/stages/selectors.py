@@ -1,0 +1,92 @@
+"""Stage 2: which UEs form the cluster. The blind selectors, and all by name."""
+
+import numpy as np
+
+from aoi_baselines.policy import Observation
+from aoi_baselines.schedulers.common.heap import take_largest
+from aoi_baselines.schedulers.stages.indices import (
+    AoiIndex,
+    CappedAoiIndex,
+    MaxAge,
+    MaxWeight,
+    ProportionalFair,
+    Randomized,
+    Whittle,
+)
+from aoi_baselines.schedulers.stages.stage import Stage, Work
+from aoi_gym.toolkit.kernels import SELECTION, kernel, open_stream, shuffle_front
+from aoi_gym.toolkit.model import relative_weights
+
+
+class RoundRobin(Stage):
+    """The next UEs in a fixed cycle."""
+
+    def start(self, work: Work) -> None:
+        """Start at UE 0."""
+        self._next = np.zeros_like(work.size)
+
+    def run(self, obs: Observation, work: Work, slot: int) -> None:
+        """Set the cluster."""
+        _cycle(self._next, self.scenario.num_ues, work.size, work.cluster)
+
+
+class WeightedRoundRobin(RoundRobin):
+    """Round robin whose turns are proportional to √w, the rates that minimise the weighted age."""
+
+    def start(self, work: Work) -> None:
+        """Start with nobody served."""
+        super().start(work)
+        self._root = np.sqrt(relative_weights(self.scenario))
+        self._equal = bool(np.ptp(self._root) == 0)
+        self._heap = np.zeros(self.scenario.num_ues, dtype=np.int64)
+
+    def run(self, obs: Observation, work: Work, slot: int) -> None:
+        """Set the cluster."""
+        if self._equal:
+            super().run(obs, work, slot)
+        else:
+            take_largest(
+                self._root * (obs["since_grant"] + 0.5), self._heap, work.size, work.cluster
+            )
+
+
+class RandomCluster(Stage):
+    """A uniformly random set of UEs."""
+
+    def start(self, work: Work) -> None:
+        """Put the UEs in order."""
+        self._ues = np.tile(np.arange(self.scenario.num_ues), (len(work.size), 1))
+
+    def run(self, obs: Observation, work: Work, slot: int) -> None:
+        """Set the cluster."""
+        _draw(work, slot, self._ues)
+
+
+@kernel
+def _cycle(first: np.ndarray, num_ues: int, size: np.ndarray, cluster: np.ndarray) -> None:
+    for net in range(len(size)):
+        for place in range(size[net]):
+            cluster[net, place] = (first[net] + place) % num_ues
+        first[net] = (first[net] + size[net]) % num_ues
+
+
+@kernel
+def _draw(work: Work, slot: int, ues: np.ndarray) -> None:
+    for net in range(len(ues)):
+        shuffle_front(open_stream(work.keys[net], SELECTION, slot), ues[net], work.size[net])
+        for place in range(work.size[net]):
+            work.cluster[net, place] = ues[net, place]
+
+
+SELECTORS = {
+    "round-robin": RoundRobin,
+    "weighted-round-robin": WeightedRoundRobin,
+    "random": RandomCluster,
+    "aoi-index": AoiIndex,
+    "aoi-index-capped": CappedAoiIndex,
+    "max-age": MaxAge,
+    "max-weight": MaxWeight,
+    "whittle": Whittle,
+    "randomized": Randomized,
+    "proportional-fair": ProportionalFair,
+}

@@ -1,0 +1,1 @@
+"""Closed forms, and the statistics of a scenario's channel."""

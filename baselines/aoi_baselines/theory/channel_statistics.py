@@ -1,0 +1,87 @@
+"""Draws from a scenario's fading distribution: the statistics that every level may know."""
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from aoi_gym import Scenario
+from aoi_gym.toolkit.model import (
+    VALIDATION_START,
+    capacity,
+    channel_class,
+    dispersion,
+    from_db,
+    load_trace,
+    tap_response,
+)
+
+_CELLS = 2**17
+
+
+def statistics_rng(seed: int = 0, part: int = 0) -> np.random.Generator:
+    """A generator that shares nothing with any evaluation episode."""
+    return np.random.default_rng([VALIDATION_START, seed, part])
+
+
+def sample_gains(
+    scenario: Scenario, rng: np.random.Generator, count: int, ue: int | None = None
+) -> np.ndarray:
+    """Power gains on a UE's mean SNR, shape (draws, bands). A flat channel has a single draw.
+
+    A trace is sampled over time, for all its UEs or for `ue`.
+    """
+    bands, fading = scenario.num_bands, scenario.fading
+    if fading == "none":
+        return np.ones((1, 1))
+    if fading in ("iid", "block"):
+        return rng.exponential(size=(count, bands))
+    if fading in ("tdl-a", "tdl-b", "tdl-c"):
+        response = tap_response(scenario)
+        real, imaginary = rng.normal(scale=0.5**0.5, size=(2, count, len(response)))
+        return np.abs((real + 1j * imaginary) @ response) ** 2
+    if scenario.trace is not None:
+        trace = load_trace(scenario.trace)
+        first, end = trace.first_row[[0, -1] if ue is None else [ue, ue + 1]]
+        held = np.cumsum(trace.hold[first:end])
+        rows = first + np.searchsorted(
+            held, (np.arange(count) + rng.random(count)) / count * held[-1]
+        )
+        owners = np.searchsorted(trace.first_row, rows, side="right") - 1
+        snr_db = trace.snr_db[rows][:, trace.bands_on(bands)]
+        return from_db(snr_db - trace.mean_snr_db[owners, None])
+    channel, draws = channel_class(fading)(scenario), []
+    for _ in range(-(-count // scenario.num_ues)):
+        channel.reset(rng)
+        draws.append(np.array(channel.gains(0), dtype=float))
+    return np.concatenate(draws)[:count]
+
+
+def even_gains(scenario: Scenario, rng: np.random.Generator, count: int) -> np.ndarray:
+    """`sample_gains` with less sampling error under Rayleigh fading.
+
+    The bands' total power is gamma distributed, and independent of how it is divided. So each draw
+    takes its total from a stratum of its own.
+    """
+    gains = sample_gains(scenario, rng, count)
+    if scenario.fading not in ("iid", "block"):
+        return gains
+    shapes = gains / gains.sum(axis=1, keepdims=True)
+    # Shapes of like evenness get totals from far apart.
+    shapes = shapes[np.argsort(np.log(shapes).sum(axis=1))]
+    strata = np.argsort(np.argsort((np.arange(count) * (5**0.5 - 1) / 2 + rng.random()) % 1))
+    return shapes * gammaincinv(scenario.num_bands, (strata + 0.5) / count)[:, None]
+
+
+def typical_gains(scenario: Scenario, most: int) -> np.ndarray:
+    """A fixed sample of `sample_gains`, smaller where there are many bands."""
+    count = int(np.clip(_CELLS // scenario.num_bands, 16, most))
+    return sample_gains(scenario, statistics_rng(), count)
+
+
+def band_moments(snr: np.ndarray, band_sizes: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Mean capacity, mean dispersion and variance of capacity over the sub-carriers.
+
+    `snr` has shape (..., bands), and each result shape (...).
+    """
+    share, nats = band_sizes / band_sizes.sum(), capacity(snr)
+    mean = nats @ share
+    return mean, dispersion(snr) @ share, (nats - mean[..., None]) ** 2 @ share

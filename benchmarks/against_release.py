@@ -1,0 +1,153 @@
+"""How many times faster this checkout is than release 0.1. It needs a clone, and Linux.
+
+Both do the same work at the same time on one core, which the system divides between them, and their
+processor times are compared. So a machine whose speed drifts slows both alike. Arguments choose the
+rows that contain them.
+"""
+
+import itertools
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+RELEASE = "b20b61d"
+ROOT = Path(__file__).resolve().parent.parent
+LEVELS = ("blind", "ack-rssi", "full-csi")
+FIRST_STEP = (
+    "import gymnasium; e = gymnasium.make('aoi_gym:aoi_gym/FullCsi-v0');"
+    "e.reset(); e.step(e.action_space.sample())"
+)
+Timed = tuple[float, Any]  # seconds, and a value
+
+
+class Version:
+    """Runs the code in a folder, with a kernel cache of its own."""
+
+    def __init__(self, source: Path, scratch: Path) -> None:
+        scratch.mkdir()
+        paths = os.pathsep.join(str(source / part) for part in ("", "baselines", "agents"))
+        own = {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(scratch / "cache")}
+        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        self._options: dict[str, Any] = {"cwd": scratch, "env": os.environ | own | threads}
+        self._scratch, self._unseen = scratch, itertools.count(1)
+        line = [sys.executable, str(ROOT / "benchmarks" / "worker.py")]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        self.worker: Any = subprocess.Popen(line, text=True, **pipes, **self._options)
+
+    def ask(self, *call: Any) -> Timed:
+        """A piece of worker.py's work."""
+        print(json.dumps(call), file=self.worker.stdin, flush=True)
+        seconds, value = json.loads(self.worker.stdout.readline())
+        return seconds, value
+
+    def python(self, *arguments: str, cold: bool = False) -> Timed:
+        """A whole process."""
+        if cold:
+            shutil.rmtree(self._scratch / "cache", ignore_errors=True)
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        process = subprocess.Popen([sys.executable, *arguments], **quiet, **self._options)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise SystemExit(f"{arguments} failed")
+        return usage.ru_utime + usage.ru_stime, None
+
+    def compare(self, *, cold: bool) -> Timed:
+        """The default ``compare``: on ``small``, or with warm kernels on a scenario like it."""
+        unseen = [] if cold else ["--set", f"snr_db={5 + next(self._unseen) / 1000}"]
+        return self.python("-m", "aoi_gym", "compare", "--overwrite", *unseen, cold=cold)
+
+
+def race(works: list[Callable[[], Timed]], repeats: int) -> list[list[Timed]]:
+    """Repeat each work until all have been done `repeats` times."""
+    runs: list[list[Timed]] = [[] for _ in works]
+    failed = threading.Event()
+
+    def repeat(work: Callable[[], Timed], own: list[Timed]) -> None:
+        try:
+            while min(map(len, runs)) < repeats and not failed.is_set():
+                own.append(work())
+        except BaseException:
+            failed.set()
+            raise
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(repeat, works, runs))
+    return runs
+
+
+def rows() -> Iterator[tuple[str, float, int, Any]]:
+    """The work, the target, the repeats, and a call of worker.py or a function of a `Version`."""
+    yield "the first step, cold cache", 2, 1, lambda v: v.python("-c", FIRST_STEP, cold=True)
+    yield "the first step, warm cache", 1, 5, lambda v: v.python("-c", FIRST_STEP)
+    yield "default `compare`, cold cache", 2.5, 1, lambda v: v.compare(cold=True)
+    yield "default `compare`, warm kernels, new scenario", 3.5, 1, lambda v: v.compare(cold=False)
+    yield "`aoi-gym --help`", 1, 9, lambda v: v.python("-m", "aoi_gym", "--help")
+    for scenario, level in itertools.product(("small", "paper"), LEVELS[1:]):
+        yield f"`lower_bound`, `{scenario}`, {level}", 8, 1, ("bound", scenario, level)
+    tdl = {"fading": "tdl-c", "episode_slots": 500}
+    for policy, target in {"round-robin": 20, "aoi-index": 20, "recursive": 3}.items():
+        yield f"`paper` with `tdl-c`, `{policy}`", target, 1, ("play", policy, 1, tdl)
+    for level in LEVELS:
+        yield f"`paper`, `ppo-{level}`", 2, 2, ("play", f"ppo-{level}", 2, {})
+    for policy in ("round-robin", "aoi-index", "recursive", "priced-rssi", "priced-csi"):
+        yield f"`paper`, `{policy}`", 1, 2, ("play", policy, 16, {})
+    for field, policy in itertools.product(
+        ("num_ues", "num_subcarriers"), ("round-robin", "recursive")
+    ):
+        call = "play", policy, 4, {field: 10_000, "episode_slots": 700}
+        yield f"10 × `{field}`, `{policy}`", 1, 2, call
+    for level in LEVELS:
+        yield f"`small`, one env, {level}", 1, 100, ("step", level, 1, 1000)
+    for level in LEVELS:
+        yield f"`small`, 256 envs, {level}", 1, 3, ("step", level, 256, 1000)
+
+
+def warm_up(version: Version, name: str, *arguments: Any) -> None:
+    """Compile a call's kernels, on less work where it is long."""
+    if name == "play":
+        arguments = (arguments[0], 1, arguments[2] | {"episode_slots": 2})
+    elif name == "bound":
+        arguments = ("tiny", arguments[1])
+    version.ask(name, *arguments)
+
+
+def measure(versions: list[Version], title: str, target: float, repeats: int, work: Any) -> str:
+    """A row of the table."""
+    for version in versions if isinstance(work, tuple) else []:
+        warm_up(version, *work)
+    run = (lambda version: version.ask(*work)) if isinstance(work, tuple) else work
+    runs = race([lambda version=version: run(version) for version in versions], repeats)
+    before, now = (statistics.mean(seconds for seconds, _ in own) for own in runs)
+    old, new = runs[0][0][1], runs[1][0][1]
+    change = "" if old is None else "the same" if old == new else f"{new / old - 1:+.2%}"
+    figures = f"{before:.3g} s | {now:.3g} s | {before / now:.2f} × | ≥ {target:g} | {change}"
+    return f"| {title} | {figures} |"
+
+
+def main() -> None:
+    """Print the table in Markdown."""
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        subprocess.run(["git", "archive", "-o", scratch / "a.tar", RELEASE], cwd=ROOT, check=True)
+        shutil.unpack_archive(scratch / "a.tar", scratch / "release")
+        versions = [Version(scratch / "release", scratch / "old"), Version(ROOT, scratch / "new")]
+        print("| work | 0.1 | now | faster | target | its figure |\n|---|--:|--:|--:|--:|--:|")
+        for row in rows():
+            if any(words in row[0] for words in sys.argv[1:] or [""]):
+                print(measure(versions, *row), flush=True)
+        for version in versions:
+            version.worker.communicate()
+
+
+if __name__ == "__main__":
+    main()
