@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench floors
 
 # Train a PPO agent with TensorBoard logs, and compare it with the paper's schedulers.
 demo: .venv/.agents
@@ -18,8 +18,19 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The tests on the lowest version of each dependency, in an environment of their own. torch stays
+# as in constraints.txt, since PyPI's builds for Linux bring several GB of CUDA. Needs Python 3.11.
+floors:
+	$(PYTHON) -m venv .venv/floors
+	{ grep ^torch constraints.txt; grep -oE '"[]a-z0-9[-]+>=[0-9.]+' pyproject.toml | \
+		sed -e '/torch/d; /hatchling/d; s/"//; s/\[.*\]//; s/>=/==/'; } > .venv/floors/floors.txt
+	.venv/floors/bin/python -m pip install -c .venv/floors/floors.txt -e ".[test]"
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/floors/cache .venv/floors/bin/pytest -n 2 --dist loadfile
+
 bench: .venv/.bench
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/own_math.py
+	$(BIN)/python benchmarks/against_release.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

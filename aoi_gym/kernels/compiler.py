@@ -59,6 +59,9 @@ class PartCompiler(compiler.Compiler):
 class PartDispatcher(registry.CPUDispatcher):
     """Takes a constant argument as any number; numba would compile once for each constant."""
 
+    def __call__(self, *arguments: Any) -> Any:
+        raise TypeError(f"{self.py_func.__name__} has no machine code: call it from a kernel")
+
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         """How a caller may call it."""
         return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)

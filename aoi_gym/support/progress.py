@@ -54,15 +54,20 @@ class _Watcher:
         )
         return live if console.is_interactive else None
 
+    def count(self) -> float:
+        """The share that is done. It never falls, and stays under 1 until all is."""
+        share = 0.0
+        for one in self.activities[::-1]:  # an inner count fills the next unit of an outer one
+            share = (one.done + share) / one.total if one.total else share
+        self._share = min(max(share, self._share), 0.99)
+        return self._share
+
     def _line(self, *, bar: bool = False) -> str:
         activities = self.activities[:]
         title = ": ".join(printable(one.title) for one in activities if one.title) or "Working"
-        share = 0.0
-        for one in reversed(activities):  # an inner count fills the next unit of an outer one
-            share = (one.done + share) / one.total if one.total else share
         if not self.counted:
             return f"{self._clock()} {title}"
-        self._share = share = min(max(share, self._share), 0.99)
+        share = self.count()
         drawn = f"[{'#' * int(share * _BAR_WIDTH):.<{_BAR_WIDTH}}] " * bar
         return f"{self._clock()} {drawn}{int(100 * share):>2}% {title}"
 
@@ -128,4 +133,5 @@ def activity(
         yield work
     finally:
         for watcher in watchers:
+            watcher.count()
             watcher.activities.remove(work)

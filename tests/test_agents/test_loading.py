@@ -47,6 +47,7 @@ def test_a_pretrained_agent_is_small_carries_its_command_and_needs_no_pickle(lev
     assert sum(path.stat().st_size for path in folder.iterdir()) < 10**6
     command = json.loads((folder / "agent.json").read_text())["command"]
     assert command.startswith(f"aoi-gym train --level {level}")
+    load_agent(folder, "tiny")  # torch's own imports need pickle
     for name in ("load", "loads", "Unpickler"):
         monkeypatch.setattr(pickle, name, None)
     assert load_agent(folder, "tiny").level == level
@@ -124,3 +125,12 @@ def test_a_users_model_is_compared_with_its_normalisation(command):
     command(line, "model.zip:normalization=norm.pkl", "--allow-pickle")
     (stored,) = json.loads(Path("run/results.json").read_text())["policies"].values()
     assert stored["mean_aoi"] == result.mean_aoi
+
+
+def test_ties_between_equal_ues_do_not_depend_on_the_batch():
+    scenario = load_scenario("tiny", episode_slots=30)
+    ages = [
+        evaluate("ppo-blind", scenario, episodes=count)["ppo-blind"].episodes["mean_aoi"][0]
+        for count in range(1, 7)
+    ]
+    assert all(some == ages[-1][: len(some)] for some in ages)

@@ -1,5 +1,6 @@
 import functools
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -8,7 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from aoi_baselines.commands import compare
 from aoi_baselines.evaluation import experiment
+from support import FIXTURES
 
 LINE = (
     "sweep --vary snr_db=3,6 --policies random priced-csi --episodes 192 --no-bounds "
@@ -96,3 +99,30 @@ def test_one_dask_worker_does_all_the_work_and_a_lost_scheduler_loses_none(
     assert (process.returncode, "Traceback" in error) == (2, False)
     assert "was lost" in error.splitlines()[-1]
     assert "Resuming" in command(f"{LINE} --out run").err
+
+
+SEARCHING = "compare --set episode_slots=60 --policies whittle:cluster_size=best --episodes 2"
+
+
+def test_a_command_names_each_phase(command):
+    said = command(SEARCHING).err
+    phases = ["Searching", "Playing the episodes", "lower bounds", "Writing", "100% Done"]
+    places = [said.index(phase) for phase in phases]
+    assert places == sorted(places)
+    assert said.count("100%") == 1
+
+
+def test_a_resumed_or_repeated_run_neither_searches_nor_bounds_again(command, monkeypatch):
+    expected = command(f"{SEARCHING} --out whole").out
+
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(compare, "write_results", interrupt)
+        command(f"{SEARCHING} --out run", status=130)
+    shutil.copytree(FIXTURES / "v2" / "unfinished-search", "stored")
+    for name in ("search_size", "bound_of_kind", "run_episodes"):
+        monkeypatch.setattr(experiment, name, interrupt)
+    for folder in ("run", "run", "stored"):
+        assert command(f"{SEARCHING} --out {folder}").out == expected

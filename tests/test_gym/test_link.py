@@ -1,4 +1,5 @@
 import mpmath
+import numba
 import numpy as np
 import pytest
 
@@ -43,4 +44,7 @@ def test_an_snr_that_is_not_linear_and_finite_is_refused(snr):
 
 def test_the_kernels_logarithm_is_accurate():
     values = [*10 ** np.random.default_rng(0).uniform(-300, 300, 500), 1.0, 1 + 1e-12, 2**0.5]
-    np.testing.assert_allclose([radio.log.py_func(x) for x in values], np.log(values), rtol=1e-15)
+    log = numba.njit(lambda x: radio.log(x))
+    np.testing.assert_allclose(list(map(log, values)), np.log(values), rtol=1e-15)
+    with pytest.raises(TypeError, match="from a kernel"):
+        radio.log(2.0)

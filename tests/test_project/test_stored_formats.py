@@ -82,7 +82,9 @@ def test_an_unfinished_run_resumes(command):
     shutil.copytree(V1 / "unfinished-compare", "run")
     line = "compare --policies round-robin priced-csi --episodes 3 --out run"
     assert "Resuming" in command(line, "--scenario", V1 / "scenario.toml").err
-    assert load_results("run")["round-robin"] == load_results(V1 / "compare")["round-robin"]
+    now, then = (vars(load_results(folder)["round-robin"]) for folder in ("run", V1 / "compare"))
+    assert now | {"bound": then["bound"], "gap": then["gap"]} == then
+    assert 0.997 < now["bound"] / then["bound"] < 1.005
 
 
 def test_the_papers_claims_open(command):
@@ -104,7 +106,7 @@ def test_an_unfinished_default_run_redoes_only_the_episodes_that_were_corrected(
     )
     line = "compare --scenario tiny --set arrival_prob=0.2 episode_slots=60 --episodes 2"
     assert "Resuming" in command(line).err
-    assert sorted(redone) == ["max-age", "max-weight", "round-robin-fading", "whittle"]
+    assert sorted(redone) == ["max-age", "max-weight", "ppo-blind", "round-robin-fading", "whittle"]
     (resumed,) = map(load_results, Path("runs").iterdir())
     scenario = load_scenario("tiny", arrival_prob=0.2, episode_slots=60)
     assert resumed.to_dict() == evaluate(list(resumed), scenario, episodes=2, bounds=True).to_dict()

@@ -59,6 +59,7 @@ class Agent(BatchedPolicy):
             self._shared = copy.deepcopy(network.deterministic_actor()).double().cpu()
         else:
             self._network = _snapshot(network)
+        self.shares_weights = self._shared is not None
 
     def start(self, num_envs: int) -> None:
         """Start the wrappers, and empty the network's memory."""

@@ -12,6 +12,7 @@ from aoi_gym.toolkit.model import spaces
 from aoi_gym.toolkit.support import file_digest
 
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
+_NOISE = 1e-12
 _ACTOR = "policy.mlp_extractor.actor.ues."
 
 
@@ -24,7 +25,8 @@ def make_actor(
 
 def as_actions(outputs: np.ndarray, action: str) -> np.ndarray:
     """An actor's outputs as the env takes them."""
-    outputs = outputs.astype(np.float32)
+    # Equal UEs have the priority 0, and rounding noise around it must not break their tie.
+    outputs = (outputs * (np.abs(outputs) > _NOISE)).astype(np.float32)
     return outputs.argmax(axis=1) if action == "select" else outputs.clip(-1, 1)
 
 
@@ -32,6 +34,7 @@ class Pretrained(BatchedPolicy):
     """The agent that ships for a level."""
 
     observation, action = "vector", "priority"
+    shares_weights = True
 
     def __init__(self, level: str, scenario: Scenario) -> None:
         super().__init__(scenario.known_at(level))

@@ -25,6 +25,8 @@ def still_right(revision: int, policy: Any, scenario: Scenario, cluster_sizes: l
         return revision <= REVISION
     if getattr(policy, "remembers", False):
         return False
+    if getattr(policy, "shares_weights", False) and _ties_went_by_batch(policy.level, scenario):
+        return False
     sizer, selector, assigner = getattr(policy, "stages", [None] * 3)
     rejects = scenario.reject_above_max_per
     if rejects and scenario.num_bands > 1 and _estimates_by_rssi(policy, selector, assigner):
@@ -35,6 +37,12 @@ def still_right(revision: int, policy: Any, scenario: Scenario, cluster_sizes: l
     if by_fading and isinstance(sizer, FixedSize) and (rejects or np.ptp(scenario.snr_db) > 0):
         return set(cluster_sizes) == {sizer.size}
     return True
+
+
+def _ties_went_by_batch(level: str, scenario: Scenario) -> bool:
+    """Matrix products round the rows past a multiple of eight otherwise, which ranked equal UEs."""
+    alike = scenario.fading == "none" and scenario.shadowing_db == np.ptp(scenario.snr_db) == 0
+    return scenario.num_ues % 8 != 0 and (level == "blind" or bool(alike))
 
 
 def _estimates_by_rssi(*parts: Any) -> bool:
