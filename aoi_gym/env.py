@@ -28,11 +28,12 @@ class AoiEnv(gymnasium.Env):
     ## Observations
     ``"dict"`` has physical units: ``since_grant`` and ``avg_per`` at every level; ``aoi``, ``ack``
     and ``rssi_db`` from ``ack-rssi`` on; and ``snr_db``, shape (UEs, bands), at ``full-csi``.
+    From ``ack-rssi`` on, reported arrivals add ``packet_age`` and batteries add ``battery``.
     ``"vector"`` is the same knowledge, scaled, in a flat Box that reshapes to a row per UE.
 
     ## Reward
     ``"mean"`` is minus the mean age over a constant of the scenario. The others are ``"peak"``,
-    ``"square"``, ``"log"``, ``"deadline"``, and a function from the UEs' ages to a number.
+    ``"square"``, ``"log"``, ``"deadline"``, ``"cost"``, and a function of the UEs' ages.
 
     ## Start and end
     All ages start at 1. An episode is truncated after ``episode_slots`` and never terminates.
@@ -99,7 +100,7 @@ class AoiEnv(gymnasium.Env):
         simulator = self._simulator
         simulator.step_single(action)
         info, pay = simulator.info_one(0), self._reward
-        reward = float(pay.formula(pay, simulator.first_aoi, info["mean_aoi"]))
+        reward = float(pay.formula(pay, simulator.first_aoi, info[pay.figure]))
         if self._viewer is not None:
             self._viewer.record(simulator, 0)
         truncated = simulator.slots[0] >= simulator.scenario.episode_slots

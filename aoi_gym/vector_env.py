@@ -16,7 +16,6 @@ from aoi_gym.model.scenario_file import ScenarioLike, load_scenario
 from aoi_gym.model.seeds import next_episode_seed, plain_seed
 from aoi_gym.render import RENDER_METADATA, make_viewer
 from aoi_gym.simulator.simulator import Simulator
-from aoi_gym.simulator.state import INFO_COUNTS
 from aoi_gym.support.errors import InputError, check_count, shown, unknown, warn
 
 
@@ -185,9 +184,7 @@ class AoiVectorEnv(VectorEnv):
                 viewer.record(simulator, row)
 
     def _infos(self, mask: np.ndarray) -> dict[str, Any]:
-        means = self._fleet.gather(lambda simulator: simulator.state.outcome.mean_aoi)
-        counts = self._fleet.gather(lambda simulator: simulator.state.outcome.counts)
-        values = {"mean_aoi": means} | dict(zip(INFO_COUNTS, counts.T, strict=True))
+        values = self._fleet.gather(lambda simulator: simulator.figures)
         infos = {}
         for key, value in values.items():
             infos[key], infos["_" + key] = value * mask, mask.copy()

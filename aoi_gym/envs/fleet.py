@@ -73,9 +73,8 @@ class Fleet:
         for group, own, rows in self._shares(actions, playing):
             group.simulator.step(own, rows)
             outcome, played = group.simulator.state.outcome, slice(None) if rows is None else rows
-            rewards[group.nets[played]] = group.reward(
-                outcome.aoi[played], outcome.mean_aoi[played]
-            )
+            figure = group.simulator.figures[group.reward.figure]
+            rewards[group.nets[played]] = group.reward(outcome.aoi[played], figure[played])
         return rewards
 
     def _shares(

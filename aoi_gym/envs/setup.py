@@ -46,8 +46,21 @@ class Setup(NamedTuple):
                     f"the scenarios differ in their spaces, with {field}={getattr(old, field)} and "
                     f"{getattr(new, field)}: keep {field} the same, or make another env"
                 )
+        for field in sorted(self._shown_fields(old) ^ self._shown_fields(new)):
+            raise InputError(
+                f"the scenarios differ in their spaces or info, with {field}="
+                f"{shown(getattr(old, field))} and {shown(getattr(new, field))}: "
+                f"give {field} in the same form in both, or make another env"
+            )
         Reward(self.reward, new)  # a reward that the scenario cannot pay is refused now
         return old if new == old else new
+
+    def _shown_fields(self, scenario: Scenario) -> set[str]:
+        """The fields that add to the observation or to ``info``."""
+        columns = spaces.extra_columns(scenario, self.level)
+        fields = set(map(spaces.field_of, columns))
+        in_dicts = {"age_cost", "battery", "report_arrivals"}
+        return fields if self.observation == "vector" else fields & in_dicts
 
 
 def scenario_option(options: Any, also_known: Collection[str] = ()) -> ScenarioChange | None:

@@ -23,8 +23,13 @@ class Code(NamedTuple):
 
 
 def make_code(scenario: Scenario) -> Code:
-    """A scenario's `Code`."""
-    return Code(scenario.packet_bits * math.log(2), float(scenario.slot_symbols))
+    """A scenario's `Code`, for the mean packet."""
+    return Code(float(np.mean(scenario.packet_bits)) * math.log(2), float(scenario.slot_symbols))
+
+
+def packet_nats(scenario: Scenario) -> np.ndarray:
+    """Each UE's own packet, for a `Code`."""
+    return scenario.per_ue("packet_bits") * math.log(2)
 
 
 @inline

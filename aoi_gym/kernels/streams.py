@@ -13,6 +13,7 @@ from aoi_gym.kernels.jit import inline
 
 SHADOW, SHADOW_TIME, FADE, FADE_TIME, CSI_ERROR, ARRIVAL, DELIVERY, PLACEMENT = range(8)
 SELECTION, ASSIGNMENT = 8, 9  # for schedulers
+PHASE, RECHARGE, ACK_LOSS = 10, 11, 12
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

@@ -23,19 +23,25 @@ def dispersion(snr: ArrayLike) -> np.ndarray:
     return -np.expm1(-2 * np.log1p(snr))
 
 
+def most_bits(snr: ArrayLike, uses: ArrayLike) -> np.ndarray:
+    """Bits at five standard deviations past capacity, where one packet in three million arrives."""
+    count = np.asarray(uses)
+    return (count * capacity(snr) + 5 * np.sqrt(count * dispersion(snr))) / math.log(2)
+
+
 def per_from_sums(
-    capacity_sum: ArrayLike, dispersion_sum: ArrayLike, packet_bits: int, slot_symbols: int
+    capacity_sum: ArrayLike, dispersion_sum: ArrayLike, packet_bits: ArrayLike, slot_symbols: int
 ) -> np.ndarray:
     """ε from `capacity` and `dispersion`, each summed over a grant's sub-carriers."""
     from scipy.special import ndtr  # here, to keep SciPy out of the command's start-up
 
-    surplus = slot_symbols * np.asarray(capacity_sum) - packet_bits * math.log(2)
+    surplus = slot_symbols * np.asarray(capacity_sum) - np.asarray(packet_bits) * math.log(2)
     with np.errstate(divide="ignore"):
         return ndtr(-surplus / np.sqrt(slot_symbols * np.abs(dispersion_sum)))
 
 
 def flat_per(
-    snr: ArrayLike, blocklength: ArrayLike, packet_bits: int, slot_symbols: int
+    snr: ArrayLike, blocklength: ArrayLike, packet_bits: ArrayLike, slot_symbols: int
 ) -> np.ndarray:
     """ε on `blocklength` sub-carriers that all have the linear SNR `snr`. Both broadcast."""
     count = np.asarray(blocklength)

@@ -16,7 +16,10 @@ RewardSpec = str | Callable[[np.ndarray], float]
 
 
 class Reward:
-    """A reward bound to a scenario. It takes one network's ages, shape (UEs,), or a batch's."""
+    """A reward bound to a scenario. It takes one network's ages, shape (UEs,), or a batch's.
+
+    Beside them it takes the slot's `figure`, as ``info`` has it.
+    """
 
     def __init__(self, spec: RewardSpec, scenario: Scenario) -> None:
         if isinstance(spec, str) and is_import_string(spec):
@@ -25,6 +28,9 @@ class Reward:
         self.formula = _own if callable(spec) else REWARDS[check_choice("reward", spec, REWARDS)]
         if spec == "deadline" and scenario.deadline_slots is None:
             raise InputError("reward='deadline' needs a deadline: set deadline_slots, such as 10")
+        if spec == "cost" and scenario.age_cost is None:
+            raise InputError("reward='cost' needs a cost: set age_cost, such as 'h^2'")
+        self.figure = "mean_cost" if spec == "cost" else "mean_aoi"
         self.deadline = scenario.deadline_slots or 0
         self.scale = age_scale(scenario)
         self.shares = relative_weights(scenario) / scenario.num_ues
@@ -53,6 +59,10 @@ def _deadline(reward: Reward, aoi: np.ndarray, mean_aoi: Any) -> Any:
     return -((aoi > reward.deadline) * reward.shares).sum(axis=-1)
 
 
+def _cost(reward: Reward, aoi: np.ndarray, mean_cost: Any) -> Any:
+    return -mean_cost
+
+
 def _own(reward: Reward, aoi: np.ndarray, mean_aoi: Any) -> Any:
     if aoi.ndim > 1:
         return np.array([_own(reward, row, None) for row in aoi])
@@ -62,4 +72,11 @@ def _own(reward: Reward, aoi: np.ndarray, mean_aoi: Any) -> Any:
     return float(value)
 
 
-REWARDS = {"mean": _mean, "peak": _peak, "square": _square, "log": _log, "deadline": _deadline}
+REWARDS = {
+    "mean": _mean,
+    "peak": _peak,
+    "square": _square,
+    "log": _log,
+    "deadline": _deadline,
+    "cost": _cost,
+}

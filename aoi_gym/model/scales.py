@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from aoi_gym.model.costs import Costs
 from aoi_gym.model.link import capacity, dispersion, from_db
 from aoi_gym.model.scenario import Scenario
 
@@ -11,12 +12,23 @@ NOMINAL_HEADROOM = 1.5  # the argument of Q at the nominal blocklength: a PER of
 MARGIN_BASE = 3.0  # a margin of ±1 multiplies or divides the ask by this
 
 
+def blind_nominal(scenario: Scenario) -> np.ndarray:
+    """Each UE's nominal blocklength on a flat channel at the mean SNR of all, within [1, M]."""
+    return _nominal(scenario, scenario.per_ue("packet_bits"))
+
+
 def mean_nominal(scenario: Scenario) -> float:
-    """The nominal blocklength of a flat channel at the mean SNR, within [1, M]."""
+    """The mean of `blind_nominal`."""
+    return float(np.mean(_nominal(scenario, np.asarray(scenario.packet_bits))))
+
+
+def _nominal(scenario: Scenario, bits: np.ndarray) -> np.ndarray:
+    if scenario.success_prob is not None:
+        return np.ones(bits.shape)
     snr = from_db(scenario.known_at("blind").snr_db)
     nats, spread = capacity(snr), NOMINAL_HEADROOM * np.sqrt(dispersion(snr))
-    root = (spread + np.sqrt(spread**2 + 4 * nats * scenario.packet_bits * math.log(2))) / nats / 2
-    return float(np.clip(root**2 / scenario.slot_symbols, 1, scenario.num_subcarriers))
+    root = (spread + np.sqrt(spread**2 + 4 * nats * bits * math.log(2))) / nats / 2
+    return np.clip(root**2 / scenario.slot_symbols, 1, scenario.num_subcarriers)
 
 
 def age_scale(scenario: Scenario) -> float:
@@ -29,6 +41,26 @@ def relative_weights(scenario: Scenario) -> np.ndarray:
     """The UEs' weights over their mean."""
     weights = scenario.per_ue("weights")
     return weights / weights.mean()
+
+
+def typical_costs(scenario: Scenario) -> np.ndarray:
+    """Each of the costs' shapes, averaged over the ages up to four times `age_scale`; else 1."""
+    oldest = min(math.ceil(4 * age_scale(scenario)), scenario.episode_slots)
+    ages = np.linspace(1, oldest, min(oldest, 256)).round()
+    means = np.array([shape(ages).mean() for shape in costs_of(scenario).shapes])
+    return np.where(means > 0, means, 1.0)
+
+
+def cost_scale(scenario: Scenario) -> float:
+    """The weighted mean of the UEs' `typical_costs`."""
+    costs = costs_of(scenario)
+    typical = costs.factors * typical_costs(scenario)[costs.shape_of]
+    return float(np.mean(relative_weights(scenario) * typical)) or 1.0
+
+
+def costs_of(scenario: Scenario) -> Costs:
+    """The UEs' costs of age."""
+    return Costs(scenario.age_cost, scenario.num_ues)
 
 
 def fade_chance(scenario: Scenario) -> float:

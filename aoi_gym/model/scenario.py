@@ -3,24 +3,27 @@
 import dataclasses
 import functools
 import math
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from aoi_gym.model.fading import CHANNELS, channel_class
-from aoi_gym.model.levels import LEVELS
-from aoi_gym.model.link import capacity, dispersion, from_db
-from aoi_gym.support.errors import (
-    InputError,
-    check_choice,
-    check_count,
-    check_flag,
-    check_number,
-    shown,
-    warn,
+from aoi_gym.model import extensions
+from aoi_gym.model.costs import check_cost
+from aoi_gym.model.fading import CHANNELS
+from aoi_gym.model.field_checks import (
+    Check,
+    check_fading,
+    check_path,
+    check_queue,
+    number,
+    optional,
+    per_ue,
+    positive,
 )
+from aoi_gym.model.levels import LEVELS
+from aoi_gym.model.link import from_db, most_bits
+from aoi_gym.support.errors import InputError, check_choice, check_count, check_flag, shown, warn
 from aoi_gym.support.plugins import import_string
 from aoi_gym.traces.trace import load_trace
 
@@ -29,46 +32,21 @@ MAX_SUBCARRIERS = 100_000
 MAX_CELLS = 100_000_000  # UEs × bands, over all the networks of a batch
 
 PerUe = float | tuple[float, ...]
-_Check = Callable[[str, Any], Any]
+Cost = str | Callable[[int], float]
+_PER_UE_NUMBERS = (
+    "snr_db",
+    "arrival_prob",
+    "weights",
+    "packet_bits",
+    "success_prob",
+    "period_slots",
+    "battery",
+    "recharge",
+    "recharge_prob",
+)
 
 
-def _number(low: float, high: float) -> _Check:
-    return functools.partial(check_number, low=low, high=high)
-
-
-def _positive(high: float) -> _Check:
-    return functools.partial(check_number, low=0, high=high, above=True)
-
-
-def _optional(check: _Check) -> _Check:
-    return lambda field, value: None if value is None else check(field, value)
-
-
-def _per_ue(check: _Check) -> _Check:
-    def check_each(field: str, value: Any) -> PerUe:
-        if isinstance(value, np.ndarray):
-            value = value.tolist()
-        if isinstance(value, str) or not isinstance(value, Sequence):
-            return check(field, value)
-        return tuple(check(f"{field}[{index}]", item) for index, item in enumerate(value))
-
-    return check_each
-
-
-def _check_fading(field: str, value: Any) -> str | type:
-    if isinstance(value, str) and value.strip().lower() in CHANNELS:
-        return value.strip().lower()
-    channel_class(value)
-    return value
-
-
-def _check_path(field: str, value: Any) -> str:
-    if not isinstance(value, str | os.PathLike):
-        raise InputError(f"{field}={shown(value)}: use the path of a file")
-    return os.path.abspath(os.path.expanduser(value))
-
-
-def _field(default: Any, check: _Check) -> Any:
+def _field(default: Any, check: Check) -> Any:
     return dataclasses.field(default=default, metadata={"check": check})
 
 
@@ -79,7 +57,7 @@ class Scenario:
     Attributes:
         num_ues: I. A trace sets it.
         num_subcarriers: M.
-        packet_bits: τ, the payload of each packet.
+        packet_bits: τ, the payload of each packet; one value or one per UE.
         slot_symbols: n, the OFDM symbols in a slot.
         snr_db: Mean SNR before shadowing and fading; one value or one per UE. A trace sets it.
         shadowing_db: Standard deviation of the log-normal shadowing. A trace sets it to 0.
@@ -102,33 +80,55 @@ class Scenario:
         report_slots: Slots between two reports of the average PER.
         episode_slots: Slots in an episode.
         warmup_slots: First slots that results leave out; by default a tenth of the episode.
+        success_prob: Makes the link an erasure link, on which a grant of any size arrives with
+            this chance; one value or one per UE. It turns fading and shadowing off.
+        age_cost: f(h), such as ``"13*h"``, ``"h^2"``, ``"1.2^h"``, ``"log(h)"`` or ``"h>10"``, or
+            a non-decreasing function or its ``module:name``; one value or one per UE.
+        period_slots: A packet can come only every so many slots; one value or one per UE.
+        queue: ``newest`` keeps a UE's newest packet, ``fifo`` all of them, and ``none`` none.
+        report_arrivals: Whether the levels from ``ack-rssi`` on see ``packet_age``.
+        battery: Capacity in sub-carriers × slots; one value or one per UE.
+        recharge: What a battery gains at a slot's end; one value or one per UE.
+        recharge_prob: The chance of that gain; one value or one per UE.
+        feedback_delay_slots: How old all is that a level knows beyond ``blind``.
+        ack_loss_prob: The chance that an ACK reads as a NACK.
     """
 
     num_ues: int = _field(32, functools.partial(check_count, high=MAX_UES))
     num_subcarriers: int = _field(96, functools.partial(check_count, high=MAX_SUBCARRIERS))
-    packet_bits: int = _field(32, check_count)
+    packet_bits: int | tuple[int, ...] = _field(32, per_ue(check_count))
     slot_symbols: int = _field(1, check_count)
-    snr_db: PerUe = _field(5.0, _per_ue(_number(-200, 200)))
-    shadowing_db: float = _field(3.0, _number(0, 30))
-    shadowing_ms: float | None = _field(None, _optional(_positive(1e12)))
-    fading: str | type = _field("block", _check_fading)
-    coherence_ms: float = _field(5.0, _positive(1e12))
-    coherence_khz: float = _field(180.0, _positive(1e12))
-    delay_spread_ns: float = _field(300.0, _number(0, 1e6))
-    doppler_hz: float = _field(85.0, _number(0, 1e6))
-    trace: str | None = _field(None, _optional(_check_path))
-    trace_step_ms: float | None = _field(None, _optional(_positive(1e9)))
-    subcarrier_khz: float = _field(15.0, _number(1e-3, 1e6))
-    symbol_us: float = _field(71.3, _number(1e-3, 1e9))
-    arrival_prob: PerUe = _field(1.0, _per_ue(_positive(1)))
-    weights: PerUe = _field(1.0, _per_ue(_positive(1e12)))
-    csi_correlation: float = _field(1.0, _number(0, 1))
-    max_per: float = _field(0.5, _positive(1))
+    snr_db: PerUe = _field(5.0, per_ue(number(-200, 200)))
+    shadowing_db: float = _field(3.0, number(0, 30))
+    shadowing_ms: float | None = _field(None, optional(positive(1e12)))
+    fading: str | type = _field("block", check_fading)
+    coherence_ms: float = _field(5.0, positive(1e12))
+    coherence_khz: float = _field(180.0, positive(1e12))
+    delay_spread_ns: float = _field(300.0, number(0, 1e6))
+    doppler_hz: float = _field(85.0, number(0, 1e6))
+    trace: str | None = _field(None, optional(check_path))
+    trace_step_ms: float | None = _field(None, optional(positive(1e9)))
+    subcarrier_khz: float = _field(15.0, number(1e-3, 1e6))
+    symbol_us: float = _field(71.3, number(1e-3, 1e9))
+    arrival_prob: PerUe = _field(1.0, per_ue(positive(1)))
+    weights: PerUe = _field(1.0, per_ue(positive(1e12)))
+    csi_correlation: float = _field(1.0, number(0, 1))
+    max_per: float = _field(0.5, positive(1))
     reject_above_max_per: bool = _field(False, check_flag)
-    deadline_slots: int | None = _field(None, _optional(check_count))
+    deadline_slots: int | None = _field(None, optional(check_count))
     report_slots: int = _field(100, check_count)
     episode_slots: int = _field(1000, check_count)
-    warmup_slots: int = _field(None, _optional(functools.partial(check_count, low=0)))
+    warmup_slots: int = _field(None, optional(functools.partial(check_count, low=0)))
+    success_prob: PerUe | None = _field(None, optional(per_ue(number(0, 1))))
+    age_cost: Cost | tuple[Cost, ...] | None = _field(None, optional(per_ue(check_cost)))
+    period_slots: int | tuple[int, ...] = _field(1, per_ue(check_count))
+    queue: str = _field("newest", check_queue)
+    report_arrivals: bool = _field(False, check_flag)
+    battery: PerUe | None = _field(None, optional(per_ue(number(0, 1e12))))
+    recharge: PerUe = _field(0.0, per_ue(number(0, 1e12)))
+    recharge_prob: PerUe = _field(1.0, per_ue(number(0, 1)))
+    feedback_delay_slots: int = _field(0, functools.partial(check_count, low=0))
+    ack_loss_prob: float = _field(0.0, number(0, 1))
 
     def __post_init__(self) -> None:
         settle = functools.partial(object.__setattr__, self)
@@ -150,11 +150,16 @@ class Scenario:
             settle("num_ues", check_count("the trace's number of UEs", len(means), high=MAX_UES))
             settle("snr_db", tuple(means.tolist()))
             settle("shadowing_db", 0.0)
+        if self.success_prob is not None:
+            extensions.check_erasure(self)
+            settle("fading", "none")
+            settle("shadowing_db", 0.0)
         self._check_together()
         self._check_packet_fits()
+        extensions.check(self)
 
     def _check_together(self) -> None:
-        for name in ("snr_db", "arrival_prob", "weights"):
+        for name in (*_PER_UE_NUMBERS, "age_cost"):
             value = getattr(self, name)
             if isinstance(value, tuple) and len(value) != self.num_ues:
                 raise InputError(
@@ -172,22 +177,24 @@ class Scenario:
                 f"{MAX_CELLS:,} UEs × bands: use fewer UEs or sub-carriers, or wider bands"
             )
 
-    def _check_packet_fits(self) -> None:
-        if self.trace is not None:
-            best_db = load_trace(self.trace).peak_snr_db
-        elif self.fading in CHANNELS:
-            lucky_fade_db = 0 if self.fading == "none" else 5
-            best_db = float(np.max(self.snr_db)) + 3 * self.shadowing_db + lucky_fade_db
-        else:
-            return  # a user's channel may have any gain
-        snr, uses = from_db(best_db), self.num_subcarriers * self.slot_symbols
-        # Five standard deviations past capacity, one packet in three million arrives.
-        most_bits = (uses * capacity(snr) + 5 * math.sqrt(uses * dispersion(snr))) / math.log(2)
-        if self.packet_bits > most_bits:
+        held = self.num_ues * self.num_bands * (self.feedback_delay_slots + 1)
+        if held > MAX_CELLS and self.feedback_delay_slots <= self.episode_slots:
             raise InputError(
-                f"packet_bits={self.packet_bits} fits no allocation: {self.num_subcarriers} "
-                f"sub-carriers × {self.slot_symbols} symbols carry at most {int(most_bits)} bits "
-                "for the best UE; lower it, or raise num_subcarriers, slot_symbols or snr_db"
+                f"feedback_delay_slots={self.feedback_delay_slots} holds back more than "
+                f"{MAX_CELLS:,} UEs × bands × slots: use at most "
+                f"{MAX_CELLS // (self.num_ues * self.num_bands) - 1}"
+            )
+
+    def _check_packet_fits(self) -> None:
+        most = most_bits(
+            from_db(extensions.best_snr_db(self)), self.num_subcarriers * self.slot_symbols
+        )
+        if np.max(self.packet_bits) > most:
+            raise InputError(
+                f"packet_bits={np.max(self.packet_bits)} fits no allocation: "
+                f"{self.num_subcarriers} sub-carriers × {self.slot_symbols} symbols carry at most "
+                f"{int(most)} bits for the best UE; lower it, or raise num_subcarriers, "
+                "slot_symbols or snr_db"
             )
 
     @property
@@ -221,8 +228,8 @@ class Scenario:
         return len(self.band_sizes)
 
     def per_ue(self, field: str) -> np.ndarray:
-        """``snr_db``, ``arrival_prob`` or ``weights`` as an array of shape (UEs,)."""
-        check_choice("per-UE field", field, ("snr_db", "arrival_prob", "weights"))
+        """A field of one number or one per UE, as floats of shape (UEs,); NaN if it is not set."""
+        check_choice("per-UE field", field, _PER_UE_NUMBERS)
         return np.full(self.num_ues, getattr(self, field), dtype=float)
 
     @property
@@ -234,22 +241,33 @@ class Scenario:
         """What a policy at `level` is told.
 
         A blind one gets `snr_db` as its linear mean, and in `sorted_snr_db` without whose is whose.
+        It gets `success_prob` as its mean too.
         """
-        if check_choice("level", level, LEVELS) != "blind" or not isinstance(self.snr_db, tuple):
+        blind, hidden = check_choice("level", level, LEVELS) == "blind", dict[str, Any]()
+        if blind and isinstance(self.snr_db, tuple):
+            hidden["snr_db"] = 10 * math.log10(math.fsum(from_db(self.snr_db)) / self.num_ues)
+        if blind and isinstance(self.success_prob, tuple):
+            hidden["success_prob"] = math.fsum(self.success_prob) / self.num_ues
+        if not hidden:
             return self
         # No new validation: the mean UE may be unable to send a packet that the best one can.
         known = object.__new__(_BlindScenario)
-        mean_db = 10 * math.log10(math.fsum(from_db(self.snr_db)) / self.num_ues)
-        vars(known).update(vars(self), snr_db=mean_db, _sorted_snr_db=self.sorted_snr_db)
+        vars(known).update(vars(self), _sorted_snr_db=self.sorted_snr_db, **hidden)
         return known
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as JSON values, which ``Scenario(**fields)`` takes back."""
-        values = {name: getattr(self, name) for name in FIELDS}
-        fields = {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
-        if not isinstance(self.fading, str):
-            fields["fading"] = import_string(self.fading)
-        return fields
+        """The fields as JSON values, which ``Scenario(**fields)`` takes back.
+
+        The fields beyond the paper's model are left out where they are off.
+        """
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return list(map(plain, value))
+            return import_string(value) if callable(value) else value
+
+        off = [name for name in extensions.FIELDS if getattr(self, name) == getattr(Scenario, name)]
+        return {name: plain(getattr(self, name)) for name in FIELDS if name not in off}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -264,3 +282,10 @@ class _BlindScenario(Scenario):
 
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Scenario))
+
+
+def unchecked(scenario: Scenario, **fields: Any) -> Scenario:
+    """A scenario with other fields, as a scheduler's or a bound's model. It need not be valid."""
+    changed = object.__new__(type(scenario))
+    vars(changed).update(vars(scenario), **fields)
+    return changed

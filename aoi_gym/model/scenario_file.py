@@ -11,7 +11,7 @@ from typing import Any
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.support.errors import InputError, check_choice, shown, unknown
 from aoi_gym.support.files import check_format, write_text
-from aoi_gym.support.plugins import tell_of_import
+from aoi_gym.support.plugins import import_object, is_import_string, tell_of_import
 from aoi_gym.support.text import legacy_readings, read_toml
 
 FORMAT = 1
@@ -83,6 +83,14 @@ def save_scenario(
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists: choose another name, or pass overwrite=True")
     fields = {"format": FORMAT, **scenario.to_dict()}
+    for cost, name in zip(_listed(scenario.age_cost), _listed(fields.get("age_cost")), strict=True):
+        if callable(cost) and not (
+            is_import_string(name) and import_object("age_cost", name) is cost
+        ):
+            raise InputError(
+                f"age_cost={name} has no name that a file can hold: use a formula such as 'h^2', "
+                "or a function at the top of a module"
+            )
     if scenario.trace is not None:
         fields["trace"] = Path(os.path.relpath(scenario.trace, path.parent)).as_posix()
     # JSON spells these numbers, strings and lists just as TOML does.
@@ -92,6 +100,10 @@ def save_scenario(
         if value is not None
     ]
     write_text(path, "".join(lines))
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _merge(fields: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
@@ -116,6 +128,8 @@ def _load_file(path: Path, overrides: dict[str, Any]) -> Scenario:
             fields["trace"] = _beside(path, fields["trace"])
         if "fading" not in overrides:
             tell_of_import(path, "fading", fields.get("fading"))
+        for cost in _listed(fields.get("age_cost")) * ("age_cost" not in overrides):
+            tell_of_import(path, "age_cost", cost.strip() if isinstance(cost, str) else cost)
         return Scenario(**_merge(_merge(SCENARIOS[base], fields), overrides))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from gymnasium import spaces
 
+from aoi_gym.model.extensions import in_use
 from aoi_gym.model.scenario import Scenario
 
 # Columns of a UE's row in the vector observation. The bands follow the last.
@@ -21,11 +22,62 @@ KEYS = {
 }
 
 
+# The columns after a row's others: the field that brings each, and whether a blind level has it.
+_EXTRA_COLUMNS = {
+    "bits": ("packet_bits", True),
+    "period": ("period_slots", True),
+    "cost_scale": ("age_cost", True),
+    "cost": ("age_cost", True),
+    "cost_ahead": ("age_cost", True),
+    "capacity": ("battery", True),
+    "recharge": ("battery", True),
+    "success": ("success_prob", False),
+    "packet_age": ("report_arrivals", False),
+    "battery": ("battery", False),
+}
+
+
+class NamedColumns(spaces.Box):
+    """A vector observation with `extra_columns`. Their names keep them from passing for bands.
+
+    Users' SB3 zips name this class by its path.
+    """
+
+    def __init__(self, length: int, columns: tuple[str, ...]) -> None:
+        super().__init__(-FEATURE_LIMIT, FEATURE_LIMIT, (length,), np.float32)
+        self.columns = columns
+
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) and getattr(other, "columns", self.columns) == self.columns
+
+
+def keys(scenario: Scenario, level: str) -> tuple[str, ...]:
+    """The keys of the dict observation."""
+    more = ("packet_age",) * scenario.report_arrivals + ("battery",) * (
+        scenario.battery is not None
+    )
+    return KEYS[level] + (() if level == "blind" else more)
+
+
+def extra_columns(scenario: Scenario, level: str) -> tuple[str, ...]:
+    """The names of the columns that end a UE's row, for the fields beyond the paper's model."""
+    on, columns = in_use(scenario), _EXTRA_COLUMNS.items()
+    return tuple(name for name, (by, blind) in columns if by in on and (blind or level != "blind"))
+
+
+def field_of(column: str) -> str:
+    """The scenario field that brings an extra column."""
+    return _EXTRA_COLUMNS[column][0]
+
+
+def plain_length(scenario: Scenario, level: str) -> int:
+    """The numbers in a UE's row before its `extra_columns`."""
+    return AGE if level == "blind" else FIRST_BAND + scenario.num_bands * (level == "full-csi")
+
+
 def row_length(scenario: Scenario, level: str) -> int:
     """The numbers per UE in the vector observation."""
-    return {"blind": AGE, "ack-rssi": FIRST_BAND, "full-csi": FIRST_BAND + scenario.num_bands}[
-        level
-    ]
+    return plain_length(scenario, level) + len(extra_columns(scenario, level))
 
 
 def shaping_fields(level: str, action: str) -> list[str]:
@@ -39,6 +91,8 @@ def observation_space(scenario: Scenario, level: str, form: str) -> spaces.Space
     ues = scenario.num_ues
     if form == "vector":
         shape = (ues * row_length(scenario, level),)
+        if columns := extra_columns(scenario, level):
+            return NamedColumns(shape[0], columns)
         return spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, shape, np.float32)
     makers: dict[str, Callable[[], spaces.Space]] = {
         "since_grant": lambda: spaces.Box(1, 2**31, (ues,), np.int64),
@@ -47,8 +101,10 @@ def observation_space(scenario: Scenario, level: str, form: str) -> spaces.Space
         "ack": lambda: spaces.MultiBinary(ues),
         "rssi_db": lambda: spaces.Box(-DB_LIMIT, DB_LIMIT, (ues,), np.float32),
         "snr_db": lambda: spaces.Box(-DB_LIMIT, DB_LIMIT, (ues, scenario.num_bands), np.float32),
+        "packet_age": lambda: spaces.Box(0, 2**31, (ues,), np.int64),
+        "battery": lambda: spaces.Box(0, 1e12, (ues,), np.float64),
     }
-    return spaces.Dict({key: makers[key]() for key in KEYS[level]})
+    return spaces.Dict({key: makers[key]() for key in keys(scenario, level)})
 
 
 def action_space(scenario: Scenario, form: str) -> spaces.Space:

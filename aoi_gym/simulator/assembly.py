@@ -5,16 +5,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoi_gym.model.scenario import Scenario
+from aoi_gym.model.spaces import extra_columns
 from aoi_gym.simulator.allocation import Allocation, Selection
+from aoi_gym.simulator.battery import Battery
 from aoi_gym.simulator.channel import FedChannel, FlatChannel, RayleighChannel
+from aoi_gym.simulator.cost import Cost
 from aoi_gym.simulator.decoding import Decoding
+from aoi_gym.simulator.delay import Delay
 from aoi_gym.simulator.delivery import Delivery
+from aoi_gym.simulator.erasure import ErasureLink
+from aoi_gym.simulator.extra_columns import ExtraColumns
 from aoi_gym.simulator.features import Features
 from aoi_gym.simulator.feedback import Csi, Feedback
+from aoi_gym.simulator.lost_acks import LostAcks
 from aoi_gym.simulator.mechanism import Mechanism
+from aoi_gym.simulator.queues import Queues
 from aoi_gym.simulator.redraws import Redraws
 from aoi_gym.simulator.sizing import Sizing
-from aoi_gym.simulator.state import State
+from aoi_gym.simulator.state import Known, State
 from aoi_gym.simulator.tdl import TdlTaps
 from aoi_gym.simulator.traffic import RandomArrivals
 
@@ -29,6 +37,7 @@ class Assembly(NamedTuple):
     """The mechanisms in their order, and the arrays of theirs that the simulator hands on."""
 
     mechanisms: list[Mechanism]
+    known: Known  # what the level is shown
     actions: np.ndarray
     rows: np.ndarray | None  # (B, I, features), the vector observation
     nominal: Any  # (B, I), the nominal blocklengths, where the forms need them
@@ -38,30 +47,45 @@ def assemble(
     scenario: Scenario, state: State, level: str, observation: str, action: str, owners: bool
 ) -> Assembly:
     """With `owners`, a ``priority`` action is also spelled out in `Plan.owner`."""
-    channel = _CHANNELS.get(scenario.fading, FedChannel)(scenario, state)
-    sizing = Sizing(scenario, state) if observation == "vector" or action == "priority" else None
-    features = (
-        Features(scenario, state, level, sizing) if sizing and observation == "vector" else None
-    )
+    s, told = scenario, level != "blind"
+    link = _CHANNELS.get(s.fading, FedChannel) if s.success_prob is None else ErasureLink
+    channel = link(s, state)
+    delay = Delay(s, state) if told and s.feedback_delay_slots else None
+    shown = delay.late if delay else state
+    sizing = Sizing(s, shown) if observation == "vector" or action == "priority" else None
+    features = Features(s, shown, level, sizing) if sizing and observation == "vector" else None
     source: Any
     if sizing and action == "priority":
-        source = Decoding(scenario, state, sizing, owners or channel.needs_owners)
+        source = Decoding(s, shown, sizing, owners or channel.needs_owners)
     else:
-        source = (Allocation if action == "allocation" else Selection)(scenario, state)
+        source = (Allocation if action == "allocation" else Selection)(s, shown)
     mechanisms = [
         source,
-        Redraws(scenario, state),
+        Redraws(s, state),
         channel,
-        Delivery(scenario, state),
-        RandomArrivals(scenario, state) if np.min(scenario.arrival_prob) < 1 else None,
-        Feedback(scenario, state),
-        Csi(scenario, state) if level == "full-csi" else None,
+        Delivery(s, state),
+        _traffic(s, state),
+        Cost(s, state) if s.age_cost is not None else None,
+        Feedback(s, state),
+        LostAcks(s, state) if told and s.ack_loss_prob else None,
+        Battery(s, state) if s.battery is not None else None,
+        Csi(s, state) if level == "full-csi" else None,
+        delay,
         sizing,
         features,
     ]
+    if features and extra_columns(s, level):
+        mechanisms.append(ExtraColumns(s, shown, level, features.rows))
     return Assembly(
         [one for one in mechanisms if one is not None],
+        shown.known,
         source.actions,
         features.rows if features else None,
         sizing.sizes.nominal if sizing else None,
     )
+
+
+def _traffic(s: Scenario, state: State) -> Mechanism | None:
+    if s.queue != "newest" or np.max(s.period_slots) > 1 or state.known.packet_age.size:
+        return Queues(s, state)
+    return RandomArrivals(s, state) if np.min(s.arrival_prob) < 1 else None

@@ -10,6 +10,7 @@ from aoi_gym.kernels.jit import inline, kernel
 from aoi_gym.kernels.placement import make_comb
 from aoi_gym.kernels.radio import exp_near_zero
 from aoi_gym.kernels.streams import PLACEMENT, below, open_stream
+from aoi_gym.model.extensions import ENERGY_TOLERANCE
 from aoi_gym.model.scales import MARGIN_BASE
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.simulator.mechanism import Call, Mechanism, Phase
@@ -24,6 +25,8 @@ _WAIT_BITS = 21
 class _Decoder(NamedTuple):
     priority: np.ndarray  # (B, 2I), the action
     since_grant: np.ndarray  # (B, I)
+    capacity: np.ndarray  # (I,), the whole sub-carriers that each battery holds; else empty
+    charge: np.ndarray  # (B, I), as far as it is known
     sizes: Sizes
     bands: Bands
     plan: Plan
@@ -40,15 +43,21 @@ class _Decoder(NamedTuple):
 
 
 class Decoding(Mechanism):
-    """Admit UEs by falling priority, spread the leftover among them, and place their grants."""
+    """Admit UEs by falling priority, spread the leftover among them, and place their grants.
+
+    With batteries the leftover stays idle, since it would cost energy.
+    """
 
     def __init__(self, scenario: Scenario, state: State, sizing: Sizing, owners: bool) -> None:
         super().__init__(scenario, state)
         ues, outcome = scenario.num_ues, state.outcome
         self.actions, self._owners = np.zeros((self.shape[0], 2 * ues), np.float32), owners
+        capacity = scenario.per_ue("battery")[: ues * (scenario.battery is not None)]
         self._decoder = _Decoder(
             self.actions,
             state.known.since_grant,
+            (capacity + ENERGY_TOLERANCE).astype(np.int64),
+            state.known.battery,
             sizing.sizes,
             state.bands,
             state.plan,
@@ -67,6 +76,7 @@ class Decoding(Mechanism):
     def calls(self) -> Iterator[Call]:
         """With CSI a grant takes the UE's best bands, and without it a run of the comb."""
         clock, with_csi = self.state.clock, self.state.known.snr_db.size > 0
+        with_csi &= self.scenario.success_prob is None
         yield Phase.CHECK, _not_finite, clock, self._decoder
         yield Phase.GRANT, _on_best_bands if with_csi else _on_comb, clock, self._decoder
         if self._owners:
@@ -97,7 +107,7 @@ def _on_comb(clock: Clock, d: _Decoder) -> None:
             d.ues[net, grants], d.granted[grants] = ue, d.ask[ue]
             grants, left = grants + 1, left - d.ask[ue]
         place = below(open_stream(clock.key[net], PLACEMENT, clock.slot[net]), 0, total)
-        pieces = asked = 0
+        pieces, asked, left = 0, 0, 0 if len(d.capacity) else left
         for grant in range(grants):
             size = d.granted[grant] + _extra(asked, d.granted[grant], left, total)
             asked += d.granted[grant]
@@ -123,12 +133,14 @@ def _on_best_bands(clock: Clock, d: _Decoder) -> None:
             ask = d.ask[ue]
             if grants > 0:
                 ask = _whole(nominal_on_bands(d.sizes, net, ue, free) * d.factor[ue], total)
+            if len(d.capacity):
+                ask = _affordable(d, net, ue, ask)
             if ask <= left:
                 pieces = _take_best(d, net, pieces, ue, ask)
                 d.ues[net, grants], d.granted[grants] = ue, ask
                 grants, left = grants + 1, left - ask
         asked = 0
-        for grant in range(grants * (left > 0)):
+        for grant in range(grants * (left > 0) * (len(d.capacity) == 0)):
             extra = _extra(asked, d.granted[grant], left, total)
             asked += d.granted[grant]
             pieces = _take_best(d, net, pieces, d.ues[net, grant], extra)
@@ -175,6 +187,8 @@ def _write_owners(clock: Clock, d: _Decoder) -> None:
         if not clock.active[net]:
             continue
         pieces, owner = d.plan.pieces[net], d.plan.owner[net]
+        for carrier in range(len(owner) * (len(d.capacity) > 0)):
+            owner[carrier] = len(d.rank)
         for band in range(len(following)):
             following[band] = d.bands.start[band]
         for piece in range(d.plan.piece_count[net]):
@@ -198,6 +212,16 @@ def _rank_and_ask(d: _Decoder, net: int) -> None:
         factor[ue] = exp_near_zero(_LOG_MARGIN_BASE * margin)
     for ue in range(ues):
         ask[ue] = _whole(nominal[ue] * factor[ue], total)
+    for ue in range(len(d.capacity)):
+        ask[ue] = _affordable(d, net, ue, ask[ue]) if action[ues + ue] > -1 else total + 1
+
+
+@inline
+def _affordable(d: _Decoder, net: int, ue: int, ask: int) -> int:
+    """The ask within the battery's capacity; or one that never fits, if the charge is too low."""
+    ask = min(ask, d.capacity[ue])
+    short = d.charge.shape[1] > 0 and d.charge[net, ue] + ENERGY_TOLERANCE < ask
+    return len(d.comb_bands) + 1 if short else ask
 
 
 @inline

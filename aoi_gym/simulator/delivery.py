@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.kernels.jit import kernel
-from aoi_gym.kernels.radio import Code, error_rate, make_code
+from aoi_gym.kernels.radio import Code, error_rate, packet_nats
 from aoi_gym.kernels.streams import DELIVERY, open_stream, uniform
 from aoi_gym.model.scales import relative_weights
 from aoi_gym.simulator.mechanism import Call, Mechanism, Phase
@@ -14,7 +14,9 @@ from aoi_gym.simulator.state import ABOVE_MAX_PER, FAILED, GRANTED, Clock, Outco
 
 
 class _Rules(NamedTuple):
-    code: Code
+    nats: np.ndarray  # (I,)
+    symbols: float
+    erasure: np.ndarray  # (I,), the PER of an erasure link; else empty
     max_per: float
     reject: bool
     weights: np.ndarray  # (I,), with mean 1; empty if all are equal
@@ -33,7 +35,9 @@ class Delivery(Mechanism):
         """Transmit; and at the slot's end take the mean age."""
         s, state, weights = self.scenario, self.state, relative_weights(self.scenario)
         weights = weights if np.ptp(s.per_ue("weights")) > 0 else weights[:0]
-        rules = _Rules(make_code(s), s.max_per, s.reject_above_max_per, weights)
+        erasure = np.zeros(0) if s.success_prob is None else 1 - s.per_ue("success_prob")
+        link = packet_nats(s), float(s.slot_symbols), erasure
+        rules = _Rules(*link, s.max_per, s.reject_above_max_per, weights)
         yield Phase.DELIVER, _transmit, state.clock, rules, state.outcome
         yield Phase.REPORT, _end_slot, state.clock, rules, state.outcome
 
@@ -49,7 +53,11 @@ def _transmit(clock: Clock, rules: _Rules, outcome: Outcome) -> None:
         stream = open_stream(clock.key[net], DELIVERY, clock.slot[net])
         for grant in range(outcome.counts[net, GRANTED]):
             ue = outcome.ues[net, grant]
-            per = error_rate(rules.code, outcome.sums[net, grant, 0], outcome.sums[net, grant, 1])
+            if len(rules.erasure):
+                per = rules.erasure[ue]
+            else:
+                code = Code(rules.nats[ue], rules.symbols)
+                per = error_rate(code, outcome.sums[net, grant, 0], outcome.sums[net, grant, 1])
             if per > rules.max_per:
                 above += 1
                 per = 1.0 if rules.reject else per

@@ -79,7 +79,7 @@ def _note_channels(clock: Clock, changed: Listed, known: Known, t: _Table) -> No
             row = t.rows[net, ue]
             row[RSSI] = _clipped(known.rssi_db[net, ue] / _DB_SCALE)
             row[NOMINAL] = _clipped(math.log(max(t.nominal[net, ue], 1.0) / t.mean_nominal))
-            for band in range(len(row) - FIRST_BAND):
+            for band in range(known.snr_db.shape[2]):
                 row[FIRST_BAND + band] = _clipped(known.snr_db[net, ue, band] / _DB_SCALE)
 
 

@@ -14,7 +14,7 @@ from aoi_gym.simulator.state import FAILED, GRANTED, Clock, Known, Outcome, Radi
 
 
 class Feedback(Mechanism):
-    """Instant and never lost, so that the known ages are the true ones."""
+    """Instant and never lost. `LostAcks` and `Delay` then take from what it tells."""
 
     def __init__(self, scenario: Scenario, state: State) -> None:
         super().__init__(scenario, state)

@@ -19,7 +19,7 @@ class Phase(enum.IntEnum):
     SEND = enum.auto()  # the true channel under each grant
     DELIVER = enum.auto()  # successes, failures and ages
     REPORT = enum.auto()  # the slot's figures, and what the level is told of them
-    DRAW = enum.auto()  # the next slot's channel
+    DRAW = enum.auto()  # the next slot's channel and packets
     MEASURE = enum.auto()  # the only way from the true channel to what is known
     DERIVE = enum.auto()  # what follows from that knowledge alone
 
@@ -35,6 +35,7 @@ class Mechanism:
     def __init__(self, scenario: Scenario, state: State) -> None:
         self.scenario, self.state = scenario, state
         self.shape = state.outcome.aoi.shape  # networks, UEs
+        self.figures: dict[str, np.ndarray] = {}  # what it adds to ``info``, each of shape (B,)
 
     def reset(self, nets: np.ndarray, seeds: Sequence[int]) -> None:
         """Start new episodes in these networks."""

@@ -11,10 +11,10 @@ from aoi_gym.kernels.jit import bind
 from aoi_gym.kernels.streams import as_keys
 from aoi_gym.model.levels import LEVELS
 from aoi_gym.model.scenario import MAX_CELLS, Scenario
-from aoi_gym.model.spaces import ACTIONS, KEYS, OBSERVATIONS
+from aoi_gym.model.spaces import ACTIONS, OBSERVATIONS, keys
 from aoi_gym.simulator.assembly import assemble
 from aoi_gym.simulator.mechanism import AT_RESET, Phase
-from aoi_gym.simulator.state import allocate
+from aoi_gym.simulator.state import INFO_COUNTS, allocate
 from aoi_gym.support.errors import InputError, check_choice, check_count, shown
 
 
@@ -38,9 +38,15 @@ class Simulator:
         self.observation = check_choice("observation", observation, OBSERVATIONS)
         self.action = check_choice("action", action, ACTIONS)
         cells = max(scenario.num_ues * scenario.num_bands, scenario.num_subcarriers, 100)
+        if level != "blind":
+            cells += (
+                scenario.num_ues
+                * scenario.feedback_delay_slots
+                * (scenario.num_bands if level == "full-csi" else 1)
+            )
         self.num_envs = check_count("num_envs", num_envs, high=MAX_CELLS // cells)
         self.state = allocate(scenario, level, self.num_envs, action)
-        self._mechanisms, self._actions, self._rows, self.nominal = assemble(
+        self._mechanisms, self._known, self._actions, self._rows, self.nominal = assemble(
             scenario, self.state, level, observation, action, keeps_owners
         )
         self._started = np.zeros(self.num_envs, dtype=bool)
@@ -49,7 +55,9 @@ class Simulator:
 
     def _link(self) -> None:
         """Make the views of the state, which a copy must not share with its original."""
-        self.fields = {key: getattr(self.state.known, key).view() for key in KEYS[self.level]}
+        self.fields = {
+            key: getattr(self._known, key).view() for key in keys(self.scenario, self.level)
+        }
         for view in self.fields.values():
             view.flags.writeable = False
         self.vectors: Any = None if self._rows is None else self._rows.reshape(self.num_envs, -1)
@@ -57,6 +65,14 @@ class Simulator:
         self._first_action, self.first_aoi = self._actions[0, ...], outcome.aoi[0]
         self.slots = self.state.clock.slot.data
         self._counts, self._means = outcome.counts.ravel().data, outcome.mean_aoi.data
+        more = {name: array for one in self._mechanisms for name, array in one.figures.items()}
+        counts = dict(zip(INFO_COUNTS, outcome.counts.T, strict=True))
+        self.figures = {"mean_aoi": outcome.mean_aoi} | counts | more  # ``info``, for the batch
+        self._more = [(name, array.data) for name, array in more.items()]
+
+    def mechanism(self, kind: type) -> Any:
+        """Its mechanism of a class, if it has one."""
+        return next((one for one in self._mechanisms if isinstance(one, kind)), None)
 
     def _bound(self, phases: Collection[Phase]) -> list[Callable[[], Any]]:
         calls = [call for one in self._mechanisms for call in one.calls() if call[0] in phases]
@@ -74,7 +90,7 @@ class Simulator:
 
     def __getstate__(self) -> dict[str, Any]:
         linked = {"fields", "vectors", "first_aoi", "slots", "_first_action", "_counts", "_means"}
-        linked |= {"_at_reset", "_in_slot"}
+        linked |= {"_at_reset", "_in_slot", "figures", "_more"}
         return {name: value for name, value in vars(self).items() if name not in linked}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
@@ -130,12 +146,15 @@ class Simulator:
     def info_one(self, net: int) -> dict[str, Any]:
         """One network's ``info``."""
         counts, at = self._counts, 3 * net
-        return {
+        info = {
             "mean_aoi": self._means[net],
             "granted": counts[at],
             "failed": counts[at + 1],
             "above_max_per": counts[at + 2],
         }
+        for name, values in self._more:
+            info[name] = values[net]
+        return info
 
     def checked(self, actions: Any, num_envs: int, nets: np.ndarray) -> np.ndarray:
         """The actions of a batch of any size, once sure that `step` takes those of `nets`."""

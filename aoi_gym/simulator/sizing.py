@@ -10,11 +10,11 @@ from aoi_gym.kernels.radio import (
     Code,
     capacity_of,
     dispersion_of,
-    make_code,
+    packet_nats,
     sort_descending,
     still_needed,
 )
-from aoi_gym.model.scales import NOMINAL_HEADROOM, mean_nominal
+from aoi_gym.model.scales import NOMINAL_HEADROOM, blind_nominal
 from aoi_gym.model.scenario import Scenario
 from aoi_gym.simulator.mechanism import Call, Mechanism, Phase
 from aoi_gym.simulator.state import Clock, Known, Listed, State
@@ -23,7 +23,8 @@ from aoi_gym.simulator.state import Clock, Known, Listed, State
 class Sizes(NamedTuple):
     """What the decoder sizes grants by. The arrays by band are empty without CSI."""
 
-    code: Code
+    nats: np.ndarray  # (I,)
+    symbols: float
     trust: float  # ρ²
     band_sizes: np.ndarray  # (K,)
     nominal: np.ndarray  # (B, I), with all bands free
@@ -38,10 +39,11 @@ class Sizing(Mechanism):
         super().__init__(scenario, state)
         nets, ues, bands = state.known.snr_db.shape
         self.sizes = Sizes(
-            make_code(scenario),
+            packet_nats(scenario),
+            float(scenario.slot_symbols),
             scenario.csi_correlation**2,
             scenario.band_sizes,
-            np.full(self.shape, mean_nominal(scenario)),
+            np.full(self.shape, blind_nominal(scenario)),
             np.zeros((nets, ues, 2, bands), np.float32),
             np.zeros((nets, ues, bands), np.int32),
         )
@@ -49,7 +51,7 @@ class Sizing(Mechanism):
     def calls(self) -> Iterator[Call]:
         """Size the UEs whose channel has changed."""
         clock, _, radio, known, _, _ = self.state
-        if known.rssi.size:
+        if known.rssi.size and self.scenario.success_prob is None:
             size = _on_bands if known.snr_db.size else _at_rssi
             yield Phase.DERIVE, size, clock, radio.changed, known, self.sizes
 
@@ -60,7 +62,8 @@ def _at_rssi(clock: Clock, changed: Listed, known: Known, sizes: Sizes) -> None:
         for place in range(changed.size[net] * clock.active[net]):
             ue = changed.ues[net, place]
             each = capacity_of(known.rssi[net, ue]), dispersion_of(known.rssi[net, ue])
-            sizes.nominal[net, ue] = still_needed(sizes.code, (0.0, 0.0), each, NOMINAL_HEADROOM)
+            code = Code(sizes.nats[ue], sizes.symbols)
+            sizes.nominal[net, ue] = still_needed(code, (0.0, 0.0), each, NOMINAL_HEADROOM)
 
 
 @kernel
@@ -81,7 +84,8 @@ def _on_bands(clock: Clock, changed: Listed, known: Known, sizes: Sizes) -> None
 @inline
 def nominal_on_bands(sizes: Sizes, net: int, ue: int, free: np.ndarray) -> float:
     """The nominal blocklength on the UE's best bands, given the `free` sub-carriers of each."""
-    code, link, order = sizes.code, sizes.link[net, ue], sizes.band_order[net, ue]
+    code = Code(sizes.nats[ue], sizes.symbols)
+    link, order = sizes.link[net, ue], sizes.band_order[net, ue]
     taken, capacity, dispersion = 0, 0.0, 0.0
     for place in range(len(free)):
         band = np.uint32(order[place])

@@ -55,6 +55,8 @@ class Known(NamedTuple):
     rssi_db: np.ndarray  # (B, I)
     snr: np.ndarray  # (B, I, K), linear, as estimated
     snr_db: np.ndarray  # (B, I, K)
+    packet_age: np.ndarray  # (B, I), where arrivals are reported
+    battery: np.ndarray  # (B, I), where there are batteries
 
 
 class Plan(NamedTuple):
@@ -109,12 +111,14 @@ def allocate(scenario: Scenario, level: str, num_envs: int, action: str) -> Stat
         Known(
             since_grant=zeros(ues),
             avg_per=zeros(1, dtype=np.float32),
-            aoi=aoi if with_rssi else zeros(0),
+            aoi=aoi if with_rssi and scenario.ack_loss_prob == 0 else zeros(ues * with_rssi),
             ack=zeros(ues * with_rssi, dtype=np.int8),
             rssi=zeros(ues * with_rssi, dtype=float),
             rssi_db=zeros(ues * with_rssi, dtype=np.float32),
             snr=snr if exact else zeros(ues * with_csi, bands, dtype=float),
             snr_db=zeros(ues * with_csi, bands, dtype=np.float32),
+            packet_age=zeros(ues * with_rssi * scenario.report_arrivals),
+            battery=zeros(ues * with_rssi * (scenario.battery is not None), dtype=float),
         ),
         Plan(
             zeros(carriers), zeros(carriers * (action == "priority"), 3, dtype=np.uint32), zeros()

@@ -8,7 +8,7 @@ from aoi_gym.support.errors import InputError, shown
 
 _WORDS = {"true": True, "false": False}
 _OPTIONAL = ("none", "null")
-_TEXT_FIELDS = ("fading", "trace")
+_TEXT_FIELDS = ("fading", "trace", "queue")
 
 
 def parse_value(text: str, name: str = "") -> Any:

@@ -8,6 +8,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from aoi_gym.support.errors import InputError
 from aoi_gym.support.files import file_digest
 from aoi_gym.support.text import printable
@@ -22,7 +24,10 @@ def is_import_string(text: str) -> bool:
 
 def import_string(thing: Any) -> str:
     """The ``module:name`` of a class or function."""
-    return f"{thing.__module__}:{thing.__qualname__}"
+    named = thing if hasattr(thing, "__qualname__") else type(thing)
+    if isinstance(thing, np.ufunc):
+        return f"numpy:{thing.__name__}"
+    return f"{named.__module__}:{named.__qualname__}"
 
 
 def source_digest(thing: Any) -> str:

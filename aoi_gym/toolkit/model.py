@@ -2,17 +2,21 @@
 
 from aoi_gym.channels.tdl import tap_response
 from aoi_gym.model import spaces
+from aoi_gym.model.extensions import ENERGY_TOLERANCE, in_use, mean_recharge, overload, packet_rate
 from aoi_gym.model.fading import CHANNELS, channel_class
 from aoi_gym.model.link import capacity, dispersion, flat_per, from_db, per_from_sums
 from aoi_gym.model.scales import (
     MARGIN_BASE,
     age_scale,
+    cost_scale,
+    costs_of,
     fade_chance,
     mean_nominal,
     relative_weights,
     shadow_chance,
+    typical_costs,
 )
-from aoi_gym.model.scenario import FIELDS
+from aoi_gym.model.scenario import FIELDS, unchecked
 from aoi_gym.model.scenario_file import SCENARIOS, ScenarioLike, scenario_grid
 from aoi_gym.model.seeds import EVALUATION_END, TRAINING_START, VALIDATION_START
 from aoi_gym.model.spaces import ACTIONS, AGE, DB_LIMIT, FIRST_BAND, observation_space

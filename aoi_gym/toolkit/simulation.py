@@ -2,6 +2,7 @@
 
 from aoi_gym.env import AoiEnv
 from aoi_gym.envs.setup import scenario_option
+from aoi_gym.simulator.queues import Queues
 from aoi_gym.simulator.redraws import shadowing_at
 from aoi_gym.simulator.simulator import Simulator
 from aoi_gym.simulator.state import ABOVE_MAX_PER, GRANTED, INFO_COUNTS, Outcome

@@ -31,7 +31,13 @@ from aoi_gym.support.folders import (
     remove_if_empty,
     remove_partial,
 )
-from aoi_gym.support.plugins import import_object, is_import_string, source_digest, tell_of_import
+from aoi_gym.support.plugins import (
+    import_object,
+    import_string,
+    is_import_string,
+    source_digest,
+    tell_of_import,
+)
 from aoi_gym.support.progress import Activity, activity, finish, watching
 from aoi_gym.support.terminal import show, tell
 from aoi_gym.support.text import printable, read_toml

@@ -1,6 +1,6 @@
 """Schedulers, closed forms, bounds and evaluation for `aoi_gym`."""
 
-from aoi_baselines.bounds.exact import optimal_aoi
+from aoi_baselines.bounds.exact import optimal_aoi, optimal_cost
 from aoi_baselines.bounds.relaxation import lower_bound
 from aoi_baselines.evaluation.evaluate import evaluate
 from aoi_baselines.policy import Policy
@@ -23,6 +23,7 @@ __all__ = [
     "make_policy",
     "optimal_aoi",
     "optimal_cluster_size",
+    "optimal_cost",
     "round_robin_aoi",
     "urllc_cluster_size",
 ]

@@ -8,10 +8,15 @@ import numpy as np
 
 from aoi_gym import InputError, Scenario, env_id
 from aoi_gym.toolkit.kernels import as_keys
-from aoi_gym.toolkit.model import observation_space
+from aoi_gym.toolkit.model import in_use, observation_space
 from aoi_gym.toolkit.support import check_count
 
 Observation = Mapping[str, np.ndarray]
+# Beyond the paper's model, each by its main field. The last three do not concern a blind policy.
+MECHANISMS = frozenset(
+    {"packet_bits", "success_prob", "age_cost", "period_slots", "queue", "battery"}
+    | (_FEEDBACK := {"report_arrivals", "feedback_delay_slots", "ack_loss_prob"})
+)
 
 
 class Policy(Protocol):
@@ -38,12 +43,22 @@ def spreads(policy: Any) -> bool:
     )
 
 
+def ignored_by(policy: Any, scenario: Scenario) -> tuple[str, ...]:
+    """The scenario's mechanisms that a policy does not heed; none if it does not say."""
+    heeds = getattr(policy, "heeds", None)
+    if heeds is None:
+        return ()
+    beyond_it = _FEEDBACK if policy.level == "blind" else set()
+    return tuple(name for name in in_use(scenario) if name not in {*heeds, *beyond_it})
+
+
 class BatchedPolicy:
     """A `Policy` that also takes a batch: one seed per network, and arrays with a batch axis."""
 
     level = "blind"
     observation = "dict"
     action = "allocation"
+    heeds: frozenset[str] | None = None  # the `MECHANISMS` that it takes into account, if known
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -129,6 +144,7 @@ class ZeroAction(BatchedPolicy):
 
     observation = "vector"
     action = "priority"
+    heeds = frozenset({"packet_bits"})
 
     def __init__(self, scenario: Scenario, level: str) -> None:
         super().__init__(scenario)

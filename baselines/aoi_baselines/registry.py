@@ -8,15 +8,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from aoi_baselines.bounds.exact import OptimalPolicy
 from aoi_baselines.episodes.best_size import best_cluster_size
-from aoi_baselines.policy import ZeroAction
+from aoi_baselines.policy import MECHANISMS, ZeroAction
 from aoi_baselines.schedulers.priced.acks import priced_acks
 from aoi_baselines.schedulers.priced.csi import PricedCsi
+from aoi_baselines.schedulers.priced.erasure import on_any_link
 from aoi_baselines.schedulers.priced.rssi import PricedRssi
 from aoi_baselines.schedulers.stages.three_stage import ThreeStage
 from aoi_gym import LEVELS, InputError, Scenario, load_scenario
-from aoi_gym.toolkit.model import ScenarioLike
+from aoi_gym.toolkit.model import ScenarioLike, unchecked
 from aoi_gym.toolkit.support import (
     activity,
     check_choice,
@@ -43,6 +46,10 @@ def _stages(level: str, summary: str, **stages: Any) -> Entry:
 
 def _standard(selector: str, summary: str) -> Entry:
     return _stages("ack-rssi", summary, sizer="fading", selector=selector)
+
+
+def _priced(level: str, make: Callable[[Scenario], Any], summary: str) -> Entry:
+    return Entry(level, on_any_link(level, make), summary)
 
 
 def _zero(level: str) -> Entry:
@@ -87,8 +94,8 @@ POLICIES = {
     "whittle": _standard("whittle", "Kadota's Whittle index"),
     "randomized": _standard("randomized", "Kadota's stationary randomized policy"),
     "proportional-fair": _standard("proportional-fair", "Chance of delivery over recent rate"),
-    "priced-rssi": Entry("ack-rssi", PricedRssi, "UEs and blocklengths chosen together"),
-    "priced-acks": Entry("ack-rssi", priced_acks, "The same, and finds good bands by their ACKs"),
+    "priced-rssi": _priced("ack-rssi", PricedRssi, "UEs and blocklengths chosen together"),
+    "priced-acks": _priced("ack-rssi", priced_acks, "The same, and finds good bands by their ACKs"),
     "optimal": Entry("ack-rssi", OptimalPolicy, "Value iteration, for tiny static networks"),
     "convex": _stages(
         "full-csi", "The index, with unequal blocklengths", selector="aoi-index", assigner="convex"
@@ -99,7 +106,7 @@ POLICIES = {
         selector="aoi-index",
         assigner="recursive",
     ),
-    "priced-csi": Entry("full-csi", PricedCsi, "UEs, blocklengths and bands chosen together"),
+    "priced-csi": _priced("full-csi", PricedCsi, "UEs, blocklengths and bands chosen together"),
     **{f"zero-{level}": _zero(level) for level in LEVELS},
     **{f"ppo-{level}": _pretrained(level) for level in LEVELS},
 }
@@ -116,7 +123,8 @@ def make_policy(
             A Stable-Baselines3 model is wrapped.
         allow_pickle: Whether to load an SB3 zip, which runs the code in it.
         params: The policy's parameters, such as ``cluster_size``: a number, or ``"best"`` to
-            search for one on the validation seeds.
+            search for one on the validation seeds. A built-in scheduler also takes ``ignore``: one
+            or more fields beyond the paper's model, or ``"all"``, to act as if they were off.
     """
     scenario = load_scenario(scenario)
     if hasattr(spec, "policy") and hasattr(spec, "predict"):
@@ -131,7 +139,11 @@ def make_policy(
         if params.get("cluster_size") == "best":
             with activity("Searching for the best cluster size", brief=True):
                 params = params | {"cluster_size": search_size(spec, scenario, params)}
-        policy = _call(name, POLICIES[name].make, scenario, params)
+        ignored = _ignored(params.pop("ignore", []))
+        policy = _call(name, POLICIES[name].make, _without(scenario, ignored), params)
+        if ignored and policy.observation != "dict":
+            raise InputError(f"ignore is for schedulers only: drop it from {name}")
+        policy.heeds = policy.heeds and policy.heeds - ignored
         policy.name = os.fspath(spec)
         return policy
     if os.path.exists(name):
@@ -147,6 +159,23 @@ def make_policy(
     if os.sep in name or name.lower().endswith(".zip"):
         raise InputError(f"policy {name!r} does not exist: give the folder that train wrote")
     raise unknown("policy", name, POLICIES)
+
+
+def _ignored(names: Any) -> set[str]:
+    choices = ["all", *sorted(MECHANISMS)]
+    listed = names if isinstance(names, list | tuple) else [names]
+    found = {check_choice("field to ignore", name, choices) for name in listed}
+    return set(MECHANISMS) if "all" in found else found
+
+
+def _without(scenario: Scenario, fields: set[str]) -> Scenario:
+    """A link cannot be off, so there each UE is taken as the mean one."""
+    off = {name: getattr(Scenario, name) for name in fields}
+    if "packet_bits" in off:
+        off["packet_bits"] = round(np.mean(scenario.packet_bits))
+    if "success_prob" in off and scenario.success_prob is not None:
+        off["success_prob"] = float(np.mean(scenario.success_prob))
+    return unchecked(scenario, **off) if off else scenario
 
 
 def wants_search(spec: Any) -> bool:

@@ -102,7 +102,7 @@ def test_a_pickle_finds_what_stored_specs_and_zips_name(path):
         (
             aoi_baselines,
             "Policy PolicyResult Results evaluate load_results lower_bound make_policy optimal_aoi "
-            "optimal_cluster_size round_robin_aoi urllc_cluster_size",
+            "optimal_cluster_size optimal_cost round_robin_aoi urllc_cluster_size",
         ),
         (
             aoi_agents,

@@ -83,7 +83,9 @@ def test_an_unfinished_run_resumes(command):
     line = "compare --policies round-robin priced-csi --episodes 3 --out run"
     assert "Resuming" in command(line, "--scenario", V1 / "scenario.toml").err
     now, then = (vars(load_results(folder)["round-robin"]) for folder in ("run", V1 / "compare"))
-    assert now | {"bound": then["bound"], "gap": then["gap"]} == then
+    for name in set(then) - {"bound", "gap", "episodes"}:
+        assert now[name] == pytest.approx(then[name], rel=1e-9), name
+    assert now["episodes"] == then["episodes"]
     assert 0.997 < now["bound"] / then["bound"] < 1.005
 
 

@@ -7,10 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_baselines.policy import BatchedPolicy, Observation
+from aoi_baselines.bounds.exact_beyond import Plan, solve_beyond
+from aoi_baselines.bounds.local_states import LocalStates
+from aoi_baselines.policy import MECHANISMS, BatchedPolicy, Observation
 from aoi_baselines.theory.closed_forms import success_alone
 from aoi_gym import InputError, Scenario, load_scenario
-from aoi_gym.toolkit.model import ScenarioLike, flat_per, from_db, relative_weights
+from aoi_gym.toolkit.model import (
+    ScenarioLike,
+    flat_per,
+    from_db,
+    in_use,
+    relative_weights,
+    unchecked,
+)
+from aoi_gym.toolkit.support import shown
 
 MAX_UES = 4
 MAX_SPLITS = 2000
@@ -26,28 +36,75 @@ class _Solution(NamedTuple):
 
 
 def optimal_aoi(scenario: ScenarioLike) -> float:
-    """The least long-run mean age of any policy, in slots.
+    """The least long-run mean age of any policy, in slots, whatever the scenario's `age_cost`.
 
-    It takes networks of up to four UEs without fading, shadowing or random arrivals.
+    It takes networks of up to four UEs without fading or shadowing, periods or lost ACKs. Random
+    arrivals must be reported.
     """
-    return _solve(load_scenario(scenario)).mean_aoi
+    return _optimum(unchecked(load_scenario(scenario), age_cost=None))
+
+
+def optimal_cost(scenario: ScenarioLike) -> float:
+    """The least long-run ``mean_cost`` of any policy, on the networks that `optimal_aoi` takes."""
+    scenario = load_scenario(scenario)
+    if scenario.age_cost is None:
+        raise InputError(
+            "optimal_cost needs a cost: set age_cost, such as 'h^2', or use optimal_aoi"
+        )
+    return _optimum(scenario)
+
+
+def _optimum(scenario: Scenario) -> float:
+    return _plan(scenario).optimum if in_use(scenario) else _solve(scenario).mean_aoi
 
 
 class OptimalPolicy(BatchedPolicy):
-    """The policy that achieves `optimal_aoi`."""
+    """The policy that achieves `optimal_cost` where there is a cost, and else `optimal_aoi`."""
 
     level = "ack-rssi"
+    heeds = MECHANISMS
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        _, splits, self._choice = _solve(scenario)
+        self._plan = _plan(scenario) if in_use(scenario) else None
+        self._choice = self._plan.choice if self._plan else _solve(scenario).choice
         owners, total = np.arange(scenario.num_ues + 1), scenario.num_subcarriers
+        splits = _splits(scenario)
         self._owners = np.array([np.repeat(owners, [*s, total - s.sum()]) for s in splits])
 
+    def start(self, num_envs: int) -> None:
+        """No action is pending."""
+        self._pending = np.zeros(num_envs, np.int64)
+
     def decide(self, obs: Observation) -> np.ndarray:
-        """Look the ages up."""
-        ages = np.clip(obs["aoi"], 1, self._choice.shape)
-        return self._owners[self._choice[tuple(ages.T - 1)]]
+        """Look the state up."""
+        if self._plan is None:
+            ages = np.clip(obs["aoi"], 1, self._choice.shape)
+            return self._owners[self._choice[tuple(ages.T - 1)]]
+        s, delay = self.scenario, self.scenario.feedback_delay_slots
+        ages = obs["aoi"] - delay
+        packets = obs["packet_age"] - delay if s.report_arrivals else 0 * ages
+        if s.queue == "fifo" and not s.report_arrivals:
+            packets = ages - 1  # one comes in every slot
+        charges = 0.0 * ages if s.battery is None else obs["battery"]
+        states = map(LocalStates.find, self._plan.ues, ages.T, packets.T, charges.T)
+        chosen = self._choice[self._pending, *states]
+        self._pending = (self._pending * len(self._owners) + chosen) % len(self._choice)
+        return self._owners[chosen]
+
+
+@functools.lru_cache(maxsize=8)
+def _plan(scenario: Scenario) -> Plan:
+    _check_tiny(scenario)
+    splits = _splits(scenario)
+    plan = solve_beyond(scenario, splits, 1 - _pers(scenario, splits))
+    if plan is None:
+        raise InputError(
+            f"the exact optimum is out of reach: with num_ues={scenario.num_ues} and "
+            f"{', '.join(in_use(scenario))}, there are too many states or the mean has no limit; "
+            "use fewer or stronger UEs, a shorter delay or a smaller battery, or lower_bound"
+        )
+    return plan
 
 
 @functools.lru_cache(maxsize=8)
@@ -81,33 +138,51 @@ def _solve(scenario: Scenario) -> _Solution:
 
 def _check_tiny(scenario: Scenario) -> None:
     ues, total = scenario.num_ues, scenario.num_subcarriers
-    if ues > MAX_UES or math.comb(total + ues - 1, ues - 1) > MAX_SPLITS:
+    cuts = (ues - (scenario.battery is None)) * (scenario.success_prob is None)
+    if ues > MAX_UES or math.comb(total + cuts, cuts) > MAX_SPLITS:
         raise InputError(
             f"num_ues={ues} on num_subcarriers={total} is too large for the exact optimum: it "
             f"takes {MAX_UES} UEs and {MAX_SPLITS} splits of the sub-carriers; use lower_bound"
         )
-    needs = {"fading": "none", "shadowing_db": 0, "arrival_prob": 1}
+    needs = {"fading": "none", "shadowing_db": 0, "period_slots": 1, "ack_loss_prob": 0}
+    needs |= {} if scenario.report_arrivals else {"arrival_prob": 1}
     for field, needed in needs.items():
         value = getattr(scenario, field)
         if np.any(np.asarray(value) != needed):
+            other = " or report_arrivals=True" * (field == "arrival_prob")
             raise InputError(
-                f"{field}={value!r}: the exact optimum needs {field}={needed!r}; use lower_bound"
+                f"{field}={shown(value)}: the exact optimum needs {field}={needed!r}{other}; "
+                "use lower_bound"
             )
 
 
-def _actions(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """The splits, and for each the chance of each set of deliveries.
+def _splits(scenario: Scenario) -> np.ndarray:
+    """Each UE's sub-carriers under each action.
 
-    On a flat channel one more sub-carrier never harms, so only full splits are needed.
+    On a flat channel one more never harms, so without batteries only full splits are needed.
     """
-    ues, total = scenario.num_ues, scenario.num_subcarriers
-    cuts = itertools.combinations_with_replacement(range(total + 1), ues - 1)
-    splits = np.array([np.diff([0, *cut, total]) for cut in cuts])
+    ues, total, idles = scenario.num_ues, scenario.num_subcarriers, scenario.battery is not None
+    if scenario.success_prob is not None:
+        splits = np.array(list(itertools.product([1, 0], repeat=ues)))
+        used = splits.sum(axis=1)
+        return splits[used <= total if idles else used == min(total, ues)]
+    cuts = itertools.combinations_with_replacement(range(total + 1), ues - 1 + idles)
+    return np.array([np.diff([0, *cut, total])[:ues] for cut in cuts])
+
+
+def _pers(scenario: Scenario, splits: np.ndarray) -> np.ndarray:
     snr = from_db(scenario.per_ue("snr_db"))
-    per = flat_per(snr, splits, scenario.packet_bits, scenario.slot_symbols)
-    if scenario.reject_above_max_per:
-        per = np.where(per > scenario.max_per, 1.0, per)
-    delivered = np.array(list(itertools.product([False, True], repeat=ues)))
+    per = flat_per(snr, splits, scenario.per_ue("packet_bits"), scenario.slot_symbols)
+    if scenario.success_prob is not None:
+        per = 1 - splits * scenario.per_ue("success_prob")
+    return np.where(scenario.reject_above_max_per & (per > scenario.max_per), 1.0, per)
+
+
+def _actions(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+    """The splits, and for each the chance of each set of deliveries."""
+    splits = _splits(scenario)
+    per = _pers(scenario, splits)
+    delivered = np.array(list(itertools.product([False, True], repeat=scenario.num_ues)))
     return splits, np.where(delivered, 1 - per[:, None], per[:, None]).prod(axis=-1)
 
 

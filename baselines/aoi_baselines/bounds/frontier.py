@@ -46,6 +46,9 @@ def make_frontier(scenario: Scenario, snr: np.ndarray, *, spread: bool) -> Front
     A grant takes the best bands, or with `spread` an equal part of all. Spread grants may be
     fractional, so that the hull also lies above every random placement of a whole number.
     """
+    if scenario.success_prob is not None:
+        only = float(np.max(scenario.success_prob))
+        return Frontier(np.ones(1), np.array([2]), np.array([[0.0, 1]]), np.array([[0, only]]))
     sizes, total = scenario.band_sizes, scenario.num_subcarriers
     per_carrier = math.ceil(48 / mean_nominal(scenario)) if spread else 1
     if spread:

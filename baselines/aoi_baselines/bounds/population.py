@@ -12,7 +12,7 @@ from aoi_baselines.bounds.frontier import Frontier, make_frontier
 from aoi_baselines.theory.channel_statistics import even_gains, sample_gains, statistics_rng
 from aoi_gym import Scenario
 from aoi_gym.toolkit.kernels import kernel
-from aoi_gym.toolkit.model import DB_LIMIT, from_db, mean_nominal, relative_weights, shadow_chance
+from aoi_gym.toolkit.model import DB_LIMIT, from_db, mean_nominal, shadow_chance
 from aoi_gym.toolkit.simulation import shadowing_at
 
 _SNR_LEVELS = 960  # fewer where each must be solved
@@ -24,7 +24,7 @@ _SHADOW_BINS = 1024
 
 
 class Population(NamedTuple):
-    """`mass` has a row per level and a column per weight. What it lacks of 1 is at age 1."""
+    """`mass` has a row per level and a column per weight. The UEs that it lacks are at age 1."""
 
     frontier: Callable[[int], Frontier]  # of a level
     snr_db: np.ndarray | None  # of each level, where they differ in nothing else
@@ -49,9 +49,14 @@ def shadowing_varies(scenario: Scenario) -> bool:
     return scenario.shadowing_ms is not None and scenario.shadowing_db > 0
 
 
-def make_population(scenario: Scenario, spread: bool, seed: int, drawn: range | None) -> Population:
-    """With the shadowing that the episodes of the seeds `drawn` have, or else its distribution."""
-    weights, shares = _weight_points(relative_weights(scenario))
+def make_population(
+    scenario: Scenario, own_weights: np.ndarray, spread: bool, seed: int, drawn: range | None
+) -> Population:
+    """With the shadowing that the episodes of the seeds `drawn` have, or else its distribution.
+
+    It leaves out each UE whose entry in `own_weights` is 0.
+    """
+    weights, shares = _weight_points(own_weights)
     snr_db, varies = scenario.per_ue("snr_db"), shadowing_varies(scenario)
     sigma = 0.0 if varies else scenario.shadowing_db
     levels, mass, alike = snr_db, shares, scenario.trace is None and not varies
@@ -95,10 +100,11 @@ def _weight_points(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     A UE's least cost is concave in its weight, so a linear split underestimates it.
     """
-    points = np.unique(weights)
+    points = np.unique(weights[weights > 0])
     if len(points) > _WEIGHT_POINTS:
         points = np.geomspace(points[0], points[-1], _WEIGHT_POINTS)
-    return points, np.stack([np.interp(weights, points, unit) for unit in np.eye(len(points))], 1)
+    shares = np.stack([np.interp(weights, points, unit) for unit in np.eye(len(points))], 1)
+    return points, shares * (weights > 0)[:, None]
 
 
 def _snr_levels(snr_db: np.ndarray, sigma: float, most: int) -> np.ndarray:

@@ -12,12 +12,20 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from aoi_baselines.bounds.frontier import Frontier
 from aoi_baselines.bounds.interpolation import first_levels, total_cost
+from aoi_baselines.bounds.kinds import Kind, freshest_cost, kinds_of, oldest_age
 from aoi_baselines.bounds.population import make_population, shadowing_varies
 from aoi_baselines.bounds.single_ue import FINE, ROUGH, Guess, markov_cost, throughput_cost
 from aoi_gym import LEVELS, Scenario, load_scenario
-from aoi_gym.toolkit.model import CHANNELS, ScenarioLike, age_scale, fade_chance, relative_weights
+from aoi_gym.toolkit.model import (
+    CHANNELS,
+    ScenarioLike,
+    age_scale,
+    cost_scale,
+    fade_chance,
+    in_use,
+    mean_nominal,
+)
 from aoi_gym.toolkit.support import check_choice, check_count, check_flag
 
 _ACKS_PER_BAND = 1.5
@@ -29,7 +37,8 @@ def lower_bound(
 ) -> float | None:
     """A lower bound on the long-run mean age of every policy at a level, in slots.
 
-    It is None for a user's own channel, whose statistics are not known.
+    Where the scenario has an `age_cost`, it bounds ``mean_cost``. It is None for a user's own
+    channel, whose statistics are not known.
 
     Args:
         spread: Give the bound for only those policies that spread each grant over the bands, evenly
@@ -55,7 +64,7 @@ def bound_of_kind(
         return None
     bound = _relaxed(scenario, kind == "spread", seed, drawn if scenario.shadowing_db else None)
     # No age is below that of the UE's newest packet.
-    return max(bound, float(np.mean(relative_weights(scenario) / scenario.per_ue("arrival_prob"))))
+    return max(bound, freshest_cost(scenario))
 
 
 def _bands_stay_unknown(scenario: Scenario) -> bool:
@@ -68,54 +77,86 @@ def _bands_stay_unknown(scenario: Scenario) -> bool:
 
 @functools.lru_cache(maxsize=64)
 def _relaxed(scenario: Scenario, spread: bool, seed: int, drawn: range | None) -> float:
-    frontier, snr_db, weights, mass = make_population(scenario, spread, seed, drawn)
-    if len(mass) == 0:
-        return 1.0
-    solve = _cost_function(scenario)
+    groups = [
+        _Group(kind, oldest_age(scenario), spread, seed, drawn) for kind in kinds_of(scenario)
+    ]
+    if not groups:
+        return 0.0
     budget = scenario.num_subcarriers / scenario.num_ues
-    lucky = 1 - float(mass.sum(axis=0) @ weights)  # the weight above the top level, at age 1
-    guesses: dict[tuple[int, int], Guess] = collections.defaultdict(Guess)
-
-    def cost(price: float, tolerance: float, point: int, level: int) -> float:
-        own = frontier(level), price / weights[point], guesses[level, point], tolerance
-        return weights[point] * solve(*own)
-
-    def summed(price: float, tolerance: float, mass: np.ndarray) -> float:
-        cells = np.argwhere(mass > 0).tolist()
-        return sum(
-            mass[level, point] * cost(price, tolerance, point, level) for level, point in cells
-        )
-
     # Any price gives a bound, so it is searched for roughly, and on a coarser population.
-    few, coarse = first_levels(len(mass)), np.zeros_like(mass)
-    few = few[:: 2 if len(mass) > 4 * len(few) else 1]
-    np.add.at(coarse, few[np.abs(np.arange(len(mass))[:, None] - few).argmin(axis=1)], mass)
-    guess = math.log(age_scale(scenario) / budget)
-    search = {"bounds": (guess - 8, guess + 8), "method": "bounded", "options": {"xatol": 0.02}}
-    best = minimize_scalar(
-        lambda x: math.exp(x) * budget - summed(math.exp(x), ROUGH, coarse), **search
+    size = age_scale(scenario) if scenario.age_cost is None else cost_scale(scenario)
+    guess, reach = math.log(size / budget), 14 if in_use(scenario) else 8
+    price = _best_price(
+        lambda price: sum(group.rough(price) for group in groups) - price * budget, guess, reach
     )
-    price = math.exp(best.x)
-    if snr_db is None:
-        total = summed(price, FINE, mass)
-    else:
-        total = sum(
-            total_cost(snr_db, own, functools.partial(cost, price, FINE, point))
-            for point, own in enumerate(mass.T)
+    return float(sum(group.fine(price) for group in groups) - price * budget)
+
+
+def _best_price(gain: Callable[[float], float], log_guess: float, reach: float) -> float:
+    ends = log_guess - reach, log_guess + reach
+    search = {"bounds": ends, "method": "bounded", "options": {"xatol": 0.02}}
+    return math.exp(minimize_scalar(lambda x: -gain(math.exp(x)), **search).x)
+
+
+class _Group:
+    """The least mean, over all UEs, of one kind's cost + price × sub-carriers."""
+
+    def __init__(
+        self, kind: Kind, oldest: int, spread: bool, seed: int, drawn: range | None
+    ) -> None:
+        self._kind, self._oldest, s = kind, oldest, kind.scenario
+        population = make_population(s, kind.weights, spread, seed, drawn)
+        self._frontier, self._snr_db, self._weights, self._mass = population
+        self._guesses: dict[tuple[int, int], Guess] = collections.defaultdict(Guess)
+        self._energy_prices: dict[int, float] = {}
+        self._markov = s.fading in ("none", "iid", "block") and not shadowing_varies(s)
+        self._throughput = not self._markov or 10 * age_scale(s) >= oldest
+        self._fade_chance, mass = fade_chance(s), self._mass
+        self._coarse = np.zeros_like(mass)
+        if len(mass):
+            few = first_levels(len(mass))
+            few = few[:: 2 if len(mass) > 4 * len(few) else 1]
+            nearest = np.abs(np.arange(len(mass))[:, None] - few).argmin(axis=1)
+            np.add.at(self._coarse, few[nearest], mass)
+
+    def rough(self, price: float) -> float:
+        return self._summed(price, ROUGH, self._coarse)
+
+    def fine(self, price: float) -> float:
+        # The weight above the top level is at age 1.
+        lucky = self._kind.weights.mean() - float(self._mass.sum(axis=0) @ self._weights)
+        lucky *= 1.0 if self._kind.costs is None else self._kind.costs[1]
+        if self._snr_db is None or len(self._mass) == 0:
+            return lucky + self._summed(price, FINE, self._mass)
+        return lucky + sum(
+            total_cost(self._snr_db, own, functools.partial(self._cost, price, FINE, point))
+            for point, own in enumerate(self._mass.T)
         )
-    return float(total + lucky - price * budget)
 
+    def _summed(self, price: float, tolerance: float, mass: np.ndarray) -> float:
+        cells = np.argwhere(mass > 0).tolist()
+        return sum(mass[at, point] * self._cost(price, tolerance, point, at) for at, point in cells)
 
-def _cost_function(scenario: Scenario) -> Callable[[Frontier, float, Guess, float], float]:
-    known = scenario.fading in ("none", "iid", "block") and not shadowing_varies(scenario)
-    oldest = int(np.clip(40 * age_scale(scenario), 500, 3000))
+    def _cost(self, price: float, tolerance: float, point: int, level: int) -> float:
+        """Energy is priced too: any surcharge that is paid back on the income gives a bound."""
+        weight, income = self._weights[point], self._kind.income
+        price, guess = price / weight, self._guesses[level, point]
+        if income == math.inf:
+            return weight * self._solve(level, price, guess, tolerance)
+        if level not in self._energy_prices:
+            self._energy_prices[level] = _best_price(
+                lambda total: self._solve(level, total, Guess(), FINE) - total * income,
+                math.log(mean_nominal(self._kind.scenario) / max(income, 1e-6) ** 2),
+                10,
+            )
+        total = max(price, self._energy_prices[level])
+        found = self._solve(level, total, guess, tolerance) - (total - price) * income
+        return weight * max(found, 1e-300)
 
-    def cost(frontier: Frontier, price: float, guess: Guess, tolerance: float) -> float:
-        found = 1.0
-        if known:
-            found = markov_cost(frontier, price, fade_chance(scenario), oldest, guess, tolerance)
-        if not known or 10 * age_scale(scenario) >= oldest:
-            found = max(found, throughput_cost(frontier, price))
-        return found
-
-    return cost
+    def _solve(self, level: int, price: float, guess: Guess, tolerance: float) -> float:
+        frontier, costs = self._frontier(level), self._kind.costs
+        found = 1.0 if costs is None else max(costs[1], 1e-300)
+        if self._markov:
+            own = self._fade_chance, self._oldest, guess, tolerance, costs
+            found = max(found, markov_cost(frontier, price, *own))
+        return max(found, throughput_cost(frontier, price, costs)) if self._throughput else found

@@ -1,4 +1,4 @@
-"""Lower bounds on one UE's long-run age + price × sub-carriers."""
+"""Lower bounds on one UE's long-run cost of age + price × sub-carriers."""
 
 import functools
 import math
@@ -30,21 +30,22 @@ def markov_cost(
     oldest: int,
     guess: Guess | None = None,
     tolerance: float = FINE,
+    costs: np.ndarray | None = None,
 ) -> float:
     """The average cost of the MDP over (age, class), whose class is redrawn with `fade_chance`.
 
     At the age `oldest`, or at a lower one that it seldom reaches, the UE is delivered for free,
     which can only lower the cost. Each sweep meets Bellman's equation at all ages but 1. The cost
     that it assumed, less the worst shortfall at age 1, is a lower bound whether or not the sweeps
-    have converged.
+    have converged. `costs` has the cost of the ages 0 … `oldest`; by default it is the age.
     """
     fade_chance = 1.0 if len(frontier.mass) == 1 else fade_chance
-    guess = guess or Guess()
+    guess, costs = guess or Guess(), np.arange(oldest + 1.0) if costs is None else costs
     if guess.fresh is None:
         # Without errors, a UE of usual size would be served once in √(2 × price × size) slots.
         period = math.sqrt(2 * price * (frontier.mass @ frontier.size.max(axis=1)))
         guess.horizon, guess.fresh = max(oldest // 8, int(2 * period)), np.zeros(len(frontier.mass))
-    solve = functools.partial(_solve, frontier, price, fade_chance, oldest, guess, tolerance)
+    solve = functools.partial(_solve, frontier, price, fade_chance, costs, guess, tolerance)
     cost, converged = solve(_QUICK_SWEEPS)
     if converged:
         return cost
@@ -56,22 +57,23 @@ def _solve(
     frontier: Frontier,
     price: float,
     fade_chance: float,
-    oldest: int,
+    costs: np.ndarray,
     guess: Guess,
     tolerance: float,
     sweeps: int,
 ) -> tuple[float, bool]:
+    oldest = len(costs) - 1
     mass, fresh, gain, horizon = frontier.mass, guess.fresh, guess.gain, min(guess.horizon, oldest)
-    place, scratch, best = np.zeros(len(mass), dtype=np.int64), np.zeros((4, len(mass))), 1.0
+    place, scratch, best = np.zeros(len(mass), dtype=np.int64), np.zeros((4, len(mass))), costs[1]
     for sweep in range(sweeps):
-        _sweep(frontier, price, fade_chance, horizon, gain, fresh, place, scratch)
+        _sweep(frontier, price, fade_chance, costs[: horizon + 1], gain, fresh, place, scratch)
         value, slots, kept, freed = scratch
         residual = value - fresh
         best = max(best, gain + min(residual.min(), 0.0))
         shortfall = np.abs(residual).max() / max(gain, 1)
-        gift = (
-            (mass @ freed) / (mass @ slots) * horizon**2 / max(gain, 1)
-        )  # about, as a share of the cost
+        # About what the free deliveries save, as a share of the cost.
+        saved = horizon * costs[horizon if costs[horizon] == horizon else min(2 * horizon, oldest)]
+        gift = (mass @ freed) / (mass @ slots) * saved / max(gain, 1)
         if horizon < oldest and shortfall < 0.05 and gift > _NEGLIGIBLE:
             horizon = min(horizon * 3 // 2 + 1, oldest)
         elif shortfall < tolerance:
@@ -106,7 +108,7 @@ def _sweep(
     f: Frontier,
     price: float,
     redraw: float,
-    oldest: int,
+    costs: np.ndarray,
     gain: float,
     fresh: np.ndarray,
     place: np.ndarray,
@@ -120,7 +122,7 @@ def _sweep(
     value, slots, kept, freed = scratch[0], scratch[1], scratch[2], scratch[3]
     for row in range(len(fresh)):
         value[row], slots[row], kept[row], freed[row] = fresh[row], 0.0, 1.0, 1.0
-    for age in range(oldest, 0, -1):
+    for age in range(len(costs) - 1, 0, -1):
         mean_value = mean_slots = mean_freed = 0.0
         for row in range(len(fresh)):
             saving = value[row] - fresh[row]
@@ -134,21 +136,27 @@ def _sweep(
             mean_value += f.mass[row] * value[row]
             mean_slots += f.mass[row] * slots[row]
         for row in range(len(fresh)):
-            value[row] += age + redraw * (mean_value - value[row])
+            value[row] += costs[age] + redraw * (mean_value - value[row])
             slots[row] += redraw * (mean_slots - slots[row])
             freed[row] += redraw * (mean_freed - freed[row])
 
 
-def throughput_cost(frontier: Frontier, price: float) -> float:
+def throughput_cost(frontier: Frontier, price: float, costs: np.ndarray | None = None) -> float:
     """A weaker bound that holds for any stationary channel, however it changes in time.
 
     With r deliveries per slot the mean age is at least 1/(2r) + 1/2, and for any v > 0 that is at
-    least √(2v) − v·r + 1/2. A slot can at best earn the largest v·chance − price·size.
+    least √(2v) − v·r + 1/2. A slot can at best earn the largest v·chance − price·size. With other
+    `costs`, the least mean of a cycle of T slots that also pays v takes the place of √(2v) + 1/2.
     """
+    sums = np.zeros(0) if costs is None else costs[1:].cumsum()
 
     def minus_bound(log_value: float) -> float:
         value = math.exp(log_value)
         earned = (value * frontier.chance - price * frontier.size).max(axis=1) @ frontier.mass
-        return earned - math.sqrt(2 * value) - 0.5
+        if costs is None:
+            return earned - math.sqrt(2 * value) - 0.5
+        return earned - min(((sums + value) / np.arange(1, len(costs))).min(), costs[-1])
 
-    return -minimize_scalar(minus_bound, bounds=(-2, 30), method="bounded").fun
+    return -minimize_scalar(
+        minus_bound, bounds=(-2 if costs is None else -12, 30), method="bounded"
+    ).fun

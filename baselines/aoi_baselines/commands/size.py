@@ -13,7 +13,7 @@ from aoi_baselines.theory.closed_forms import (
 )
 from aoi_gym import InputError
 from aoi_gym.toolkit.commands import ScenarioOptions, WholeOrNone
-from aoi_gym.toolkit.model import relative_weights
+from aoi_gym.toolkit.model import in_use, relative_weights
 from aoi_gym.toolkit.support import show
 
 
@@ -46,6 +46,10 @@ def size(
     flat = flat_network(scenario)
     notes = [f"Before rounding, the optimal size is {real_cluster_size(flat):.3f}."]
     packet_age = np.mean(relative_weights(scenario) * (1 / scenario.per_ue("arrival_prob") - 1))
+    if beyond := [name for name in in_use(scenario) if name not in ("success_prob", "packet_bits")]:
+        notes.append(f"These figures leave out {', '.join(beyond)}; compare simulates all.")
+    if np.ptp(scenario.packet_bits) > 0 or np.ptp(scenario.success_prob or 0) > 0:
+        notes.append("They are for the mean of the UEs' packet_bits and success_prob.")
 
     def row(name: str, cluster: int) -> list[str]:
         aoi, per = flat.aoi(cluster) + packet_age, flat.cluster_per(cluster)
@@ -63,9 +67,11 @@ def size(
             f"best size is {fading_cluster_size(scenario)}, which round-robin-fading uses."
         )
     title = (
-        f"{flat.num_ues} UEs, {flat.num_subcarriers} sub-carriers, {flat.packet_bits} bits, "
+        f"{flat.num_ues} UEs, {flat.num_subcarriers} sub-carriers, {flat.packet_bits:.10g} bits, "
         f"{flat.slot_symbols} symbols per slot, {10 * np.log10(flat.snr):.3g} dB"
     )
+    if flat.erasure is not None:
+        title = f"{flat.num_ues} UEs, {flat.num_subcarriers} sub-carriers, an erasure link"
     header = ["rule", "cluster size", "sub-carriers each", "PER", "AoI (slots)", "AoI (ms)"]
     rows = [row("optimal", whole_cluster_size(flat)), urllc, row("no clustering", 1)]
     show(make_table(title, header, rows))

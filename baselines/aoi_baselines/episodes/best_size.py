@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from aoi_baselines.episodes.metrics import goal_of
 from aoi_baselines.episodes.play import batch_size, run_episodes
 from aoi_baselines.schedulers.stages.fading_size import fading_cluster_size
 from aoi_baselines.schedulers.stages.sizers import FixedSize
@@ -34,9 +35,8 @@ def best_cluster_size(
     @functools.cache
     def mean_aoi(size: int, stage: int) -> float:
         some, weights = samples[stage]
-        return float(
-            np.average(run_episodes(make(size), scenario, some)["mean_aoi"], weights=weights)
-        )
+        figures = run_episodes(make(size), scenario, some)
+        return float(np.average(figures[goal_of(scenario)], weights=weights))
 
     def best_of(sizes: list[int]) -> int:
         sizes = [
@@ -64,8 +64,8 @@ def _least_aoi(policy: Any, scenario: Scenario) -> float:
     """The mean age without errors, if the size stays fixed and the ages settle in the warm-up."""
     sizer, roots = policy.stages[0], np.sqrt(relative_weights(scenario))
     periods = roots.sum() / roots / sizer.size
-    if type(sizer) is not FixedSize or periods.max() > scenario.warmup_slots:
-        return 1.0
+    if type(sizer) is not FixedSize or periods.max() > scenario.warmup_slots or scenario.age_cost:
+        return -np.inf
     return float(np.mean(roots**2 * (periods + 1) / 2))
 
 

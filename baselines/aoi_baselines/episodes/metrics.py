@@ -8,7 +8,14 @@ import numpy as np
 from aoi_gym import Scenario
 from aoi_gym.toolkit.kernels import bind, inline, kernel
 from aoi_gym.toolkit.model import relative_weights
-from aoi_gym.toolkit.simulation import ABOVE_MAX_PER, GRANTED, Outcome, Simulator
+from aoi_gym.toolkit.simulation import (
+    ABOVE_MAX_PER,
+    GRANTED,
+    INFO_COUNTS,
+    Outcome,
+    Queues,
+    Simulator,
+)
 
 _EXACT_AGES = 4096
 _BINS_PER_OCTAVE = 512  # above the exact ages, so a percentile is within 0.14 %
@@ -19,7 +26,15 @@ def figure_names(scenario: Scenario) -> list[str]:
     """The figures that an episode of a scenario has."""
     ages = ["mean_aoi", "peak_aoi", "p99_aoi", "max_aoi", "worst_ue_aoi"]
     grants = ["starved_ues", "per", "above_max_per", "cluster_size"]
-    return ages + grants + ["late"] * (scenario.deadline_slots is not None)
+    more = ["late"] * (scenario.deadline_slots is not None)
+    more += ["mean_cost"] * (scenario.age_cost is not None)
+    more += ["energy_used", "lost_grants"] * (scenario.battery is not None)
+    return ages + grants + more + ["backlog"] * (scenario.queue == "fifo")
+
+
+def goal_of(scenario: Scenario) -> str:
+    """The figure that policies are ranked, paired and bounded by."""
+    return "mean_aoi" if scenario.age_cost is None else "mean_cost"
 
 
 class _Tally(NamedTuple):
@@ -48,8 +63,20 @@ class Metrics:
             relative_weights(self._scenario),
             self._scenario.deadline_slots or 0,
         )
-        self.record = bind(_record, outcome, self._tally, False)
+        self._record = bind(_record, outcome, self._tally, False)
+        self._queues = simulator.mechanism(Queues)
+        self._sums = {
+            name: (values, np.zeros(len(values)))
+            for name, values in simulator.figures.items()
+            if name not in ("mean_aoi", *INFO_COUNTS)
+        }
         self._end = bind(_record, outcome, self._tally, True)
+
+    def record(self) -> None:
+        """Count the slot that has just ended."""
+        self._record()
+        for values, total in self._sums.values():
+            total += values
 
     def per_episode(self) -> dict[str, list[float]]:
         """Each figure, for each network's episode. It ends the recording."""
@@ -73,6 +100,9 @@ class Metrics:
             "cluster_size": totals[_GRANTS] / slots,
             "late": totals[_LATE] / (slots * scenario.num_ues),
         }
+        figures |= {name: total / slots for name, (_, total) in self._sums.items()}
+        if scenario.queue == "fifo":
+            figures["backlog"] = self._queues.backlog().max(axis=1)
         return {name: figures[name].astype(float).tolist() for name in figure_names(scenario)}
 
 

@@ -19,6 +19,7 @@ _LARGEST_BATCH = 64
 def batch_size(scenario: Scenario) -> int:
     """How many episodes to simulate at once. Results do not depend on it."""
     cells = scenario.num_ues * max(scenario.num_bands, 16) + scenario.num_subcarriers
+    cells += scenario.num_ues * scenario.num_bands * scenario.feedback_delay_slots // 8
     return int(np.clip(_BATCH_CELLS // cells, 1, _LARGEST_BATCH))
 
 

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from aoi_baselines.schedulers.priced.rssi import PricedRssi
+from aoi_baselines.schedulers.stages.aware_indices import MaxWeight, Whittle
 from aoi_baselines.schedulers.stages.convex import ConvexAssigner
 from aoi_baselines.schedulers.stages.indices import (
     ByFall,
-    MaxWeight,
     ProportionalFair,
     Randomized,
-    Whittle,
 )
 from aoi_baselines.schedulers.stages.sizers import FadingSize, FixedSize
 from aoi_gym import Scenario

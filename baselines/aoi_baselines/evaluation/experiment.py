@@ -14,16 +14,18 @@ from aoi_baselines.evaluation.contenders import make_contender, name_policies
 from aoi_baselines.evaluation.corrections import still_right
 from aoi_baselines.evaluation.journal import Batch, Figures, Finding, Journal
 from aoi_baselines.evaluation.workers import worker_count, workers
+from aoi_baselines.policy import ignored_by
 from aoi_baselines.registry import make_policy, search_size
 from aoi_baselines.reports.results import Episodes, Results, summarise
 from aoi_baselines.reports.stored import is_number
 from aoi_gym import LEVELS, Scenario
-from aoi_gym.toolkit.model import CHANNELS, EVALUATION_END, channel_class
+from aoi_gym.toolkit.model import CHANNELS, EVALUATION_END, channel_class, costs_of
 from aoi_gym.toolkit.support import (
     activity,
     check_choice,
     check_count,
     file_digest,
+    import_string,
     source_digest,
     versions,
     watching,
@@ -67,6 +69,8 @@ class Experiment:
         own = {
             str(s.to_dict()["fading"]): s.fading for s in self.scenarios if s.fading not in CHANNELS
         }
+        shapes = [shape for s in self.scenarios for shape in costs_of(s).shapes]
+        functions = [shape.parameter for shape in shapes if shape.kind == "function"]
         return {
             "scenario": self.scenarios[0].to_dict(),
             "policies": [contender.name for contender in self.contenders[0]],
@@ -76,6 +80,7 @@ class Experiment:
             "bounds": self.bounds,
             "content of": {path: file_digest(path) for path in traces}
             | {name: source_digest(channel_class(fading)) for name, fading in own.items()}
+            | {import_string(cost): source_digest(cost) for cost in functions}
             | {contender.name: contender.fingerprint() for contender in self.contenders[0]},
         }
 
@@ -237,6 +242,7 @@ class Experiment:
                 bound_kind=kinds.get(contender.name),
                 level=contender.level,
                 warm_start=getattr(contender.members[0], "warm_start", None),
+                ignores=ignored_by(contender.members[0], scenario),
             )
             for contender in contenders
         }

@@ -67,7 +67,8 @@ def _run_on_cluster(calls: Iterator[Call], client: Any, address: str) -> Iterato
     import distributed
 
     lost = (concurrent.futures.CancelledError, distributed.comm.CommClosedError)
-    lost += (distributed.KilledWorker, distributed.client.ClosedClientError)  # type: ignore[assignment]
+    closed = getattr(distributed.client, "ClosedClientError", lost[0])  # older releases lack it
+    lost += (distributed.KilledWorker, closed)  # type: ignore[assignment]
     running: set[Any] = set()
     try:
         while True:

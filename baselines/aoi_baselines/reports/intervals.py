@@ -18,6 +18,8 @@ def interval(values: np.ndarray, minus: np.ndarray | None = None) -> tuple[float
     minus = np.zeros((1, values.shape[1])) if minus is None else minus
     paired = values.mean(axis=0) - minus.mean(axis=0)
     parts = [means for means in (paired, values.mean(axis=1), minus.mean(axis=1)) if len(means) > 1]
-    squares = [stdtrit(len(m) - 1, 0.975) ** 2 * m.var(ddof=1) / len(m) for m in parts]
-    mean, half = float(values.mean() - minus.mean()), float(np.sqrt(sum(squares)))
+    # An exponential cost may have squares that overflow.
+    unit = 2.0 ** int(np.frexp(max(np.abs(m).max() for m in parts))[1])
+    squares = [stdtrit(len(m) - 1, 0.975) ** 2 * (m / unit).var(ddof=1) / len(m) for m in parts]
+    mean, half = float(values.mean() - minus.mean()), float(unit * np.sqrt(sum(squares)))
     return mean - half, mean + half

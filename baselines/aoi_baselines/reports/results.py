@@ -28,8 +28,8 @@ class PolicyResult:
     Attributes:
         mean_aoi: The weighted mean age over UEs and measured slots.
         ci95: Its interval, which includes the variance between training seeds.
-        gap: ``mean_aoi`` over ``bound``, minus 1.
-        difference: ``mean_aoi`` minus the reference's.
+        gap: ``mean_aoi``, or ``mean_cost`` where there is one, over ``bound``, minus 1.
+        difference: That figure minus the reference's.
         difference_ci95: Its interval, from the pairs of episodes.
         peak_aoi: The mean age just before an update.
         p99_aoi: The 99th percentile of the ages.
@@ -43,6 +43,12 @@ class PolicyResult:
         warm_start: The baseline that an agent imitated before training, if any.
         bound: The lower bound for this policy, on the shadowing that the episodes drew.
         bound_kind: ``any`` if that holds for any policy, ``spread`` if for spread grants.
+        mean_cost: The weighted mean of ``age_cost`` over UEs and slots, where that is set.
+        cost_ci95: Its interval.
+        energy_used: Sub-carriers paid for per slot by all UEs together, with batteries.
+        lost_grants: Grants per slot that a battery could not pay for.
+        backlog: The packets in the longest FIFO queue at an episode's end.
+        ignores: The scenario's fields beyond the paper's model that the policy does not heed.
         episodes: Each figure's values, by training seed and then by episode.
     """
 
@@ -66,7 +72,30 @@ class PolicyResult:
     warm_start: str | None
     bound: float | None = None
     bound_kind: str | None = None
+    mean_cost: float | None = None
+    cost_ci95: tuple[float, float] | None = None
+    energy_used: float | None = None
+    lost_grants: float | None = None
+    backlog: float | None = None
+    ignores: tuple[str, ...] = ()
     episodes: Episodes = dataclasses.field(repr=False)
+
+    @property
+    def score(self) -> float:
+        """What it is ranked by: `mean_cost` where there is one, and else `mean_aoi`."""
+        return self.mean_aoi if self.mean_cost is None else self.mean_cost
+
+    @property
+    def score_ci95(self) -> tuple[float, float] | None:
+        """The interval of `score`."""
+        return self.ci95 if self.mean_cost is None else self.cost_ci95
+
+    def fields(self) -> dict[str, Any]:
+        """Its attributes, without those of the mechanisms that are off."""
+        optional = ("mean_cost", "energy_used", "lost_grants", "backlog", "ignores")
+        off = {name for name in optional if getattr(self, name) in (None, ())}
+        off |= {"cost_ci95"} if "mean_cost" in off else set()
+        return {name: value for name, value in vars(self).items() if name not in off}
 
 
 def summarise(
@@ -74,14 +103,16 @@ def summarise(
 ) -> PolicyResult:
     """The result of a policy from its episodes and the reference's."""
     means = {name: float(np.mean(values)) for name, values in episodes.items()}
-    own, other = np.array(episodes["mean_aoi"]), np.array(reference["mean_aoi"])
+    goal = "mean_cost" if "mean_cost" in episodes else "mean_aoi"
+    own, other = np.array(episodes[goal]), np.array(reference[goal])
     return PolicyResult(
         **means,  # type: ignore[arg-type]
         **labels,
-        ci95=interval(own),
+        ci95=interval(np.array(episodes["mean_aoi"])),
+        cost_ci95=interval(own) if goal == "mean_cost" else None,
         mean_aoi_ms=means["mean_aoi"] * slot_ms,
         bound=bound,
-        gap=None if bound is None else means["mean_aoi"] / bound - 1,
+        gap=means[goal] / bound - 1 if bound else None,
         difference=float(own.mean() - other.mean()),
         difference_ci95=interval(own - own) if episodes is reference else interval(own, other),
         training_seeds=len(own),
@@ -130,11 +161,11 @@ class Results(Mapping[str, PolicyResult]):
         """The content of results.json."""
         later = ("spread_bounds", "bound", "bound_kind") if self.format == 1 else ()
 
-        def fields(of: Any) -> dict[str, Any]:
-            return {name: value for name, value in vars(of).items() if name not in later}
+        def kept(fields: dict[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in fields.items() if name not in later}
 
-        policies = {name: fields(result) for name, result in self.items()}
-        return {"format": self.format} | fields(self) | {"policies": policies}
+        policies = {name: kept(result.fields()) for name, result in self.items()}
+        return {"format": self.format} | kept(vars(self)) | {"policies": policies}
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write results.json, results.csv and results.png into a folder."""

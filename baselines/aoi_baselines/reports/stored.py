@@ -29,6 +29,10 @@ def _text(value: Any) -> bool:
     return isinstance(value, str)
 
 
+def _texts(value: Any) -> bool:
+    return isinstance(value, list) and all(map(_text, value))
+
+
 def _table(check: Any) -> Any:
     return lambda value: isinstance(value, dict) and all(map(check, value.values()))
 
@@ -49,6 +53,11 @@ _POLICY = {
     "episodes": _table(lambda value: isinstance(value, list) and all(map(_numbers, value))),
 }
 _BOUND = {"bound": _or_none(is_number), "bound_kind": lambda value: value in (None, *BOUND_KINDS)}
+_BEYOND = {
+    "age_cost": {"mean_cost": is_number, "cost_ci95": _INTERVAL},
+    "battery": {"energy_used": is_number, "lost_grants": is_number},
+    "queue": {"backlog": is_number},
+}
 _SCENARIO = {
     **dict.fromkeys(["snr_db", "arrival_prob"], lambda value: is_number(value) or _numbers(value)),
     "shadowing_db": is_number,
@@ -105,6 +114,11 @@ def _policy(name: str, row: Any, version: int, run: dict[str, Any]) -> PolicyRes
     fields = checked(row, _POLICY | (_BOUND if version > 1 else {}), where)
     if scenario["deadline_slots"] is not None:
         checked(row, {"late": is_number}, where)
+    for field, checks in _BEYOND.items():
+        if scenario.get(field) not in (None, "newest", "none"):
+            fields |= checked(row, checks, where)
+    if "ignores" in row:
+        fields |= checked(row, {"ignores": _texts}, where)
     if version == 1 and fields["level"] in run["bounds"]:
         # Format 1 took the bound for spread grants wherever there was one.
         fields |= {"bound": run["bounds"][fields["level"]], "bound_kind": "any"}

@@ -20,9 +20,10 @@ class FlatNetwork(NamedTuple):
 
     num_ues: int
     num_subcarriers: int
-    packet_bits: int
+    packet_bits: float
     slot_symbols: int
     snr: float
+    erasure: float | None = None  # the PER of any grant, on an erasure link
 
     @property
     def largest_cluster(self) -> int:
@@ -31,6 +32,8 @@ class FlatNetwork(NamedTuple):
 
     def per(self, blocklength: ArrayLike) -> np.ndarray:
         """ε on this many sub-carriers."""
+        if self.erasure is not None:
+            return np.full(np.broadcast(self.snr, blocklength).shape, self.erasure)
         return flat_per(self.snr, blocklength, self.packet_bits, self.slot_symbols)
 
     def cluster_per(self, cluster_size: ArrayLike) -> np.ndarray:
@@ -45,9 +48,11 @@ class FlatNetwork(NamedTuple):
 
 
 def flat_network(scenario: ScenarioLike) -> FlatNetwork:
-    """A scenario at its mean SNR, without shadowing or fading."""
+    """A scenario at its mean SNR and packet size, without shadowing or fading."""
     s = load_scenario(scenario)
-    return FlatNetwork(s.num_ues, s.num_subcarriers, s.packet_bits, s.slot_symbols, s.mean_snr)
+    erasure = None if s.success_prob is None else 1 - float(np.mean(s.success_prob))
+    bits = float(np.mean(s.packet_bits))
+    return FlatNetwork(s.num_ues, s.num_subcarriers, bits, s.slot_symbols, s.mean_snr, erasure)
 
 
 def round_robin_aoi(
@@ -114,7 +119,7 @@ def _best_size(sizes: np.ndarray, per: np.ndarray) -> float:
 
 def real_cluster_size(network: FlatNetwork) -> float:
     """`theorem_2` where that lies in [1, min(I, M)], and else the result of a search."""
-    size = theorem_2(network)
+    size = theorem_2(network) if network.erasure is None else network.largest_cluster
     if size is None or not 1 <= size <= network.largest_cluster:
         return search_cluster_size(network, whole=True)
     return size
@@ -141,9 +146,11 @@ def urllc_cluster_size(scenario: ScenarioLike) -> int:
             f"its 10 ms allow at most {URLLC_SYMBOLS}"
         )
     enough = network.per(np.arange(1, network.num_subcarriers + 1)) <= URLLC_PER
+    if not enough.any() and network.erasure is not None:
+        raise InputError(f"URLLC is infeasible: success_prob leaves the PER above {URLLC_PER:g}")
     if not enough.any():
         raise InputError(
-            f"URLLC is infeasible with packet_bits={network.packet_bits}: even all "
+            f"URLLC is infeasible with packet_bits={network.packet_bits:.10g}: even all "
             f"{network.num_subcarriers} sub-carriers leave the PER above {URLLC_PER:g}; lower it, "
             f"or raise num_subcarriers, snr_db or slot_symbols (up to {URLLC_SYMBOLS})"
         )

@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
-from scipy.special import ndtri
+import numpy as np
+from scipy.special import j0, ndtri
 
 from aoi_gym import Scenario
 from aoi_gym.toolkit.kernels import Code, headroom, inline, make_code, q_function
+from aoi_gym.toolkit.model import ENERGY_TOLERANCE, fade_chance
 
 HOPELESS = 0.01  # a UE whose best chance is below this waits, and leaves the spectrum to others
 
@@ -24,6 +26,37 @@ def make_link(scenario: Scenario) -> Link:
     nats, symbols = make_code(scenario)
     least = 1 - scenario.max_per if scenario.reject_above_max_per else 0.0
     return Link(nats, symbols, least, float(ndtri(least)))
+
+
+def packet_scales(scenario: Scenario) -> np.ndarray:
+    """The mean packet over each UE's own.
+
+    With its capacities times this, and its variances times the square, a UE has the same headroom
+    for the mean packet as for its own. So one `Link` serves all.
+    """
+    return np.mean(scenario.packet_bits) / scenario.per_ue("packet_bits")
+
+
+def erasure_chances(scenario: Scenario) -> np.ndarray:
+    """Each UE's chance on an erasure link; 0 if its transmissions are rejected."""
+    chance = scenario.per_ue("success_prob")
+    return chance * (not scenario.reject_above_max_per or 1 - chance <= scenario.max_per)
+
+
+def largest_grants(scenario: Scenario) -> np.ndarray:
+    """The most sub-carriers that each UE can ever use."""
+    most = np.fmin(scenario.per_ue("battery") + ENERGY_TOLERANCE, scenario.num_subcarriers)
+    return most.astype(np.int64)
+
+
+def chance_unchanged(scenario: Scenario) -> float:
+    """How much of what delayed feedback says of the fading still holds: a correlation of powers."""
+    slots = scenario.feedback_delay_slots
+    if scenario.fading in ("iid", "block"):
+        return (1 - fade_chance(scenario)) ** slots
+    if str(scenario.fading).startswith("tdl"):
+        return float(j0(2 * np.pi * scenario.doppler_hz * slots * scenario.slot_ms / 1000)) ** 2
+    return 1.0
 
 
 @inline

@@ -12,7 +12,12 @@ CAPACITY, DISPERSION, DOUBT, SHARED_DOUBT = range(4)
 
 @inline
 def believe(
-    snr_db: np.ndarray, rssi_db: float, rho: float, band_sizes: np.ndarray, belief: np.ndarray
+    snr_db: np.ndarray,
+    rssi_db: float,
+    rho: float,
+    band_sizes: np.ndarray,
+    packet_scale: float,
+    belief: np.ndarray,
 ) -> None:
     """Fill `belief`, shape (bands, 3): mean capacity, dispersion, and the capacity's variance.
 
@@ -33,6 +38,6 @@ def believe(
             variance = scale * scale * noise * (noise + 2 * seen) * (1 - band_sizes[band] / count)
             doubt = math.log(1 + variance / (1 + mean) ** 2)
             mean = max((1 + mean) * math.exp(-doubt / 2) - 1, 0.0)
-        belief[band, CAPACITY] = capacity_of(mean)
-        belief[band, DISPERSION] = dispersion_of(mean)
-        belief[band, DOUBT] = doubt
+        belief[band, CAPACITY] = capacity_of(mean) * packet_scale
+        belief[band, DISPERSION] = dispersion_of(mean) * packet_scale * packet_scale
+        belief[band, DOUBT] = doubt * packet_scale * packet_scale

@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_baselines.schedulers.common.chance import Link, chance_of, headroom_of, make_link
+from aoi_baselines.schedulers.common.chance import (
+    Link,
+    chance_of,
+    chance_unchanged,
+    erasure_chances,
+    headroom_of,
+    make_link,
+    packet_scales,
+)
 from aoi_baselines.theory.channel_statistics import band_moments, typical_gains
 from aoi_gym import Scenario
 from aoi_gym.toolkit.kernels import (
@@ -35,11 +43,13 @@ class RssiModel(NamedTuple):
     link: Link
     cycle: int
     ratios: np.ndarray
+    scales: np.ndarray  # (I,), from `packet_scales`
 
 
 def flat_model(scenario: Scenario) -> RssiModel:
     """The paper's estimate: the flat formula at the RSSI."""
-    return RssiModel(make_link(scenario), 1, np.tile([1.0, 1.0, 0.0, 0.0], (2, 1)))
+    ratios = np.tile([1.0, 1.0, 0.0, 0.0], (2, 1))
+    return RssiModel(make_link(scenario), 1, ratios, packet_scales(scenario))
 
 
 @functools.lru_cache(maxsize=16)
@@ -50,6 +60,9 @@ def fading_model(scenario: Scenario, *, comb: bool) -> RssiModel:
     if not means.any():
         return flat_model(scenario)
     shapes = gains[means > 0] / means[means > 0, None]
+    # Behind a late RSSI there may be another channel by now.
+    stale = round(len(shapes) * (1 - chance_unchanged(scenario)))
+    shapes[:stale] = np.roll(gains[means > 0], 1, axis=0)[:stale] / means[means > 0, None][:stale]
     rows = []
     for rssi in from_db(np.arange(_LOWEST_DB, _HIGHEST_DB + 1)):
         nats, spread, variance = band_moments(rssi * shapes, sizes)
@@ -57,19 +70,20 @@ def fading_model(scenario: Scenario, *, comb: bool) -> RssiModel:
         moments = np.array([nats.mean(), spread.mean(), nats.var(), variance.mean()])
         rows.append(moments / [flat, dispersion(rssi), flat**2, flat**2])
     cycle = scenario.num_bands if comb else scenario.num_subcarriers
-    return RssiModel(make_link(scenario), cycle, np.array(rows))
+    return RssiModel(make_link(scenario), cycle, np.array(rows), packet_scales(scenario))
 
 
 @inline
-def moments_at(model: RssiModel, rssi_db: float) -> Moments:
-    """The four moments of `RssiModel.ratios`, per sub-carrier, at an RSSI."""
+def moments_at(model: RssiModel, rssi_db: float, ue: int) -> Moments:
+    """The four moments of `RssiModel.ratios`, per sub-carrier, at a UE's RSSI."""
     place = min(max(rssi_db - _LOWEST_DB, 0.0), len(model.ratios) - 1.000001)
     low, high, part = model.ratios[int(place)], model.ratios[int(place) + 1], place % 1
     rssi = to_linear(rssi_db)
-    flat = capacity_of(rssi)
+    scale = model.scales[ue]
+    flat = capacity_of(rssi) * scale
     return (
         (low[0] + part * (high[0] - low[0])) * flat,
-        (low[1] + part * (high[1] - low[1])) * dispersion_of(rssi),
+        (low[1] + part * (high[1] - low[1])) * dispersion_of(rssi) * scale * scale,
         (low[2] + part * (high[2] - low[2])) * flat * flat,
         (low[3] + part * (high[3] - low[3])) * flat * flat,
     )
@@ -97,13 +111,18 @@ def success(link: Link, cycle: int, moments: Moments, blocklength: int) -> float
 class SuccessTracker:
     """Each UE's chance of delivery on an equal share of the spectrum, updated on a change."""
 
-    def __init__(self, model: RssiModel, num_envs: int, num_ues: int) -> None:
-        self._model = model
+    def __init__(self, model: RssiModel, num_envs: int, scenario: Scenario) -> None:
+        self._model, num_ues = model, scenario.num_ues
+        self._constant = scenario.success_prob is not None
         self._rssi_db = np.full((num_envs, num_ues), math.nan, dtype=np.float32)
         self._blocklength = np.zeros(num_envs, dtype=np.int64)
         self._chance = np.zeros((num_envs, num_ues))
+        if self._constant:
+            self._chance[:] = erasure_chances(scenario)
 
     def __call__(self, rssi_db: np.ndarray, blocklength: np.ndarray) -> np.ndarray:
+        if self._constant:
+            return self._chance
         self._rssi_db[blocklength != self._blocklength] = math.nan
         self._blocklength = blocklength
         _update(self._model, rssi_db, blocklength, self._rssi_db, self._chance)
@@ -118,5 +137,5 @@ def _update(
         for ue in range(seen.shape[1]):
             if rssi_db[net, ue] != seen[net, ue]:
                 seen[net, ue] = rssi_db[net, ue]
-                moments = moments_at(model, np.float64(rssi_db[net, ue]))
+                moments = moments_at(model, np.float64(rssi_db[net, ue]), ue)
                 chance[net, ue] = success(model.link, model.cycle, moments, size[net])

@@ -18,13 +18,16 @@ class Shares(NamedTuple):
     moments: np.ndarray  # (rows, 4), as `success` takes them
     worth: np.ndarray  # value × chance at the current size
     change: np.ndarray  # of the worth after the next step
+    tolls: np.ndarray  # what a sub-carrier's energy is worth; empty without batteries
+    limits: np.ndarray  # the most that the UE can pay for
 
 
-def make_shares(rows: int) -> Shares:
+def make_shares(rows: int, batteries: bool = False) -> Shares:
     """Scratch space for this many UEs."""
     ues, sizes = np.zeros((2, rows), dtype=np.int64)
     values, worth, change = np.zeros((3, rows))
-    return pack(Shares(ues, sizes, values, np.zeros((rows, 4)), worth, change))
+    energy = np.zeros(rows * batteries), np.zeros(rows * batteries, np.int64)
+    return pack(Shares(ues, sizes, values, np.zeros((rows, 4)), worth, change, *energy))
 
 
 @inline
@@ -41,16 +44,18 @@ def set_moments(row: np.ndarray, moments: Moments) -> None:
 
 @inline
 def _worth(link: Link, cycle: int, shares: Shares, row: int, size: int) -> float:
-    if size < 0:
+    if size < 0 or (len(shares.tolls) and size > shares.limits[row]):
         return -np.inf
-    return shares.values[row] * success(link, cycle, moments_of(shares.moments[row]), size)
+    worth = shares.values[row] * success(link, cycle, moments_of(shares.moments[row]), size)
+    return worth - shares.tolls[row] * size if len(shares.tolls) else worth
 
 
 @inline
 def balance(link: Link, cycle: int, shares: Shares, count: int, total: int) -> float:
     """Add or take away sub-carriers, one where it pays best, until there are `total`.
 
-    Returns the worth of the first `count` rows. Ties go to the smallest grant.
+    Returns the worth of the first `count` rows. Ties go to the smallest grant. With batteries,
+    what is not worth its energy stays idle.
     """
     missing = total
     for row in range(count):
@@ -68,6 +73,8 @@ def balance(link: Link, cycle: int, shares: Shares, count: int, total: int) -> f
                 tied and shares.sizes[row] < shares.sizes[best]
             ):
                 best = row
+        if len(shares.tolls) and step > 0 and shares.change[best] <= 0:
+            break
         shares.sizes[best] += step
         shares.worth[best] += shares.change[best]
         then = _worth(link, cycle, shares, best, shares.sizes[best] + step)

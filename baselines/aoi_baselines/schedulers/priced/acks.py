@@ -6,16 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.policy import Observation
+from aoi_baselines.schedulers.common.chance import chance_unchanged
 from aoi_baselines.schedulers.common.csi_model import CAPACITY, DISPERSION, DOUBT, SHARED_DOUBT
 from aoi_baselines.schedulers.common.rssi_model import RssiModel, fading_model, moments_at
 from aoi_baselines.schedulers.priced.csi import PricedCsi
 from aoi_baselines.schedulers.priced.grants import Grants
-from aoi_baselines.schedulers.priced.offers import Offers, free_all_bands, renew_offer, surprise_of
+from aoi_baselines.schedulers.priced.offers import (
+    Offers,
+    free_all_bands,
+    has_news,
+    renew_offer,
+    surprise_of,
+)
 from aoi_baselines.schedulers.priced.rssi import PricedRssi
 from aoi_baselines.schedulers.priced.worth import Priced
 from aoi_gym import Scenario
 from aoi_gym.toolkit.kernels import inline, kernel, pack
-from aoi_gym.toolkit.model import age_scale, fade_chance, mean_nominal, shadow_chance
+from aoi_gym.toolkit.model import age_scale, fade_chance, mean_nominal, mean_recharge, shadow_chance
 
 _LEAST_GRANTS = 2.0  # of a UE while its channel lasts; with fewer, what it learns comes too late
 _MOST_BANDS = 32  # time grows with their square, and an ACK says ever less about each
@@ -44,9 +51,12 @@ def priced_acks(scenario: Scenario) -> Priced:
 
 
 def _grants_per_channel(scenario: Scenario) -> float:
-    """About how often a UE is granted between two changes of its RSSI."""
+    """About how often a UE is told the outcome of a grant between two changes of its RSSI."""
     changes = fade_chance(scenario) + shadow_chance(scenario) * (scenario.shadowing_db > 0)
-    return 1 / changes / (2 * age_scale(scenario) - 1)
+    between = max(2 * age_scale(scenario) - 1, scenario.feedback_delay_slots + 1)
+    if scenario.battery is not None:
+        between = max(between, mean_nominal(scenario) / max(mean_recharge(scenario).mean(), 1e-12))
+    return chance_unchanged(scenario) * (1 - scenario.ack_loss_prob) / changes / between
 
 
 class BandHunter(PricedCsi):
@@ -73,20 +83,27 @@ class BandHunter(PricedCsi):
         )
         self._knowledge = pack(self._knowledge)
 
-    def update(self, obs: Observation, offers: Offers, grants: Grants) -> None:
+    def update(self, obs: Observation) -> None:
         """Take in the RSSIs and the ACKs."""
-        _update(obs["rssi_db"], obs["ack"], self._model, self._knowledge, offers, grants)
+        tools = self._model, self._knowledge, self.offers, self.grants
+        _update(self.slot, obs["rssi_db"], obs["ack"], *tools)
 
 
 @kernel
 def _update(
-    rssi_db: np.ndarray, ack: np.ndarray, model: RssiModel, k: _Knowledge, o: Offers, g: Grants
+    slot: int,
+    rssi_db: np.ndarray,
+    ack: np.ndarray,
+    model: RssiModel,
+    k: _Knowledge,
+    o: Offers,
+    g: Grants,
 ) -> None:
     total = free_all_bands(o, g)
     for net in range(len(rssi_db)):
         for ue in range(rssi_db.shape[1]):
             anew = o.rssi_db[net, ue] != rssi_db[net, ue]
-            if not anew and o.sent_sums[net, ue, 1] == 0:
+            if not anew and not has_news(o, net, ue, slot):
                 continue
             o.rssi_db[net, ue] = rssi_db[net, ue]
             while True:
@@ -95,7 +112,7 @@ def _update(
                 else:
                     _learn(k, o, net, ue, ack[net, ue] == 1)
                 _dare(k, o, net, ue)
-                renew_offer(o, g, net, ue, total)
+                renew_offer(o, g, net, ue)
                 if anew or o.efficiency[net, ue] > 0:
                     break
                 anew = True  # a normal belief has thin tails, so NACKs alone do not end all hope
@@ -122,7 +139,7 @@ def _dare(k: _Knowledge, o: Offers, net: int, ue: int) -> None:
 def _begin(model: RssiModel, k: _Knowledge, o: Offers, net: int, ue: int, total: int) -> None:
     """Independent bands, conditioned on their mean, which the RSSI tells nearly exactly."""
     nats, spread, between_channels, between_bands = moments_at(
-        model, np.float64(o.rssi_db[net, ue])
+        model, np.float64(o.rssi_db[net, ue]), ue
     )
     sizes, overlap = o.band_sizes, 0.0
     for band in range(len(sizes)):
@@ -148,7 +165,7 @@ def _learn(k: _Knowledge, o: Offers, net: int, ue: int, acked: bool) -> None:
         variance += sent[band] * (
             o.belief[net, ue, band, DISPERSION] + o.link.symbols * k.pull[band]
         )
-    sign, room, surprise = surprise_of(o.link, capacity, variance, acked)
+    sign, room, surprise = surprise_of(o, capacity, variance, acked)
     scale = o.link.symbols / variance
     for band in range(len(sent)):
         mean[band] = max(mean[band] + sign * surprise * math.sqrt(scale) * k.pull[band], 0.0)

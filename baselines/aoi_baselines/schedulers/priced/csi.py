@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.policy import Observation
+from aoi_baselines.schedulers.common.budget import Energy
 from aoi_baselines.schedulers.common.heap import build_heap, pop, sift_down
 from aoi_baselines.schedulers.priced.grants import Grants, bid, make_grants
 from aoi_baselines.schedulers.priced.offers import (
@@ -37,28 +38,32 @@ class PricedCsi(Priced):
         """Forget the channels."""
         super().start(num_envs)
         s = self.scenario
-        self._offers = pack(make_offers(s, num_envs, with_csi=self.level == "full-csi"))
+        self.offers = pack(make_offers(s, num_envs, with_csi=self.level == "full-csi"))
         self._queue = pack(_Queue(np.zeros(s.num_ues), np.zeros(s.num_ues, dtype=np.int64)))
         self._band_start = band_starts(s.band_sizes)
-        self._grants = pack(
-            make_grants(min(s.num_ues, s.num_subcarriers), s.num_bands, s.num_subcarriers)
-        )
+        self.grants = pack(make_grants(s))
 
-    def update(self, obs: Observation, offers: Offers, grants: Grants) -> None:
+    def update(self, obs: Observation) -> None:
         """Take a slot's observation into the beliefs and offers."""
-        update_offers(obs["snr_db"], obs["rssi_db"], obs["ack"], offers, grants)
+        seen = obs["snr_db"], obs["rssi_db"], obs["ack"]
+        update_offers(self.slot, *seen, self.offers, self.grants)
 
-    def decide(self, obs: Observation) -> np.ndarray:
-        """The allocations."""
-        offers, grants = self._offers, self._grants
-        self.update(obs, offers, grants)
-        _allocate(self.values(obs), self._queue, offers, grants, self._band_start, self.owner)
-        return self.owner
+    def allocate(self, values: np.ndarray) -> None:
+        """Fill `owner`."""
+        tools = self._queue, self.offers, self.grants, self._band_start
+        _allocate(self.slot, values, self.energy, *tools, self.owner)
 
 
 @kernel
 def _allocate(
-    values: np.ndarray, s: _Queue, offers: Offers, g: Grants, start: np.ndarray, owner: np.ndarray
+    slot: int,
+    values: np.ndarray,
+    energy: Energy,
+    s: _Queue,
+    offers: Offers,
+    g: Grants,
+    start: np.ndarray,
+    owner: np.ndarray,
 ) -> None:
     total, ues = owner.shape[1], len(s.price)
     for net in range(len(owner)):
@@ -68,16 +73,23 @@ def _allocate(
             efficiency = offers.efficiency[net, ue]
             s.price[ue] = values[net, ue] * efficiency if efficiency > 0 else -1.0
             rate += max(efficiency, 0.0)
-        count = _admit(values[net], s, offers, g, net, total, int(total * rate / ues) + 1)
+        count = _admit(values[net], energy, s, offers, g, net, total, int(total * rate / ues) + 1)
         give_leftover(offers.link, offers.belief[net], g, count)
         trade(offers.link, offers.belief[net], g, count)
-        note_grants(offers, g, net, count)
+        note_grants(offers, g, net, count, slot)
         place_by_band(g.ues[:count], owner[net], start, g.held, ues)
 
 
 @inline
 def _admit(
-    values: np.ndarray, s: _Queue, offers: Offers, g: Grants, net: int, left: int, usual: int
+    values: np.ndarray,
+    e: Energy,
+    s: _Queue,
+    offers: Offers,
+    g: Grants,
+    net: int,
+    left: int,
+    usual: int,
 ) -> int:
     """Lazy greedy: a price only falls as bands fill, so only the top one needs a new look."""
     waiting = build_heap(s.heap, s.price, 2 * usual + 24)
@@ -90,9 +102,13 @@ def _admit(
             pop(s.heap, s.price, waiting)
             waiting -= 1
             continue
+        most = min(left, e.limit[net, ue]) if len(g.spare) else left
         size, efficiency = bid(
-            offers.link, offers.belief[net, ue], offers.order[net, ue], g, count, left
+            offers.link, offers.belief[net, ue], offers.order[net, ue], g, count, most
         )
+        if len(g.spare):
+            g.toll[count], g.spare[count] = e.toll[net, ue], e.limit[net, ue] - size
+            efficiency = efficiency if values[ue] * efficiency > e.toll[net, ue] else -1.0
         price = values[ue] * efficiency if efficiency > 0 else -1.0
         if price < _CLOSE_ENOUGH * s.price[ue]:
             s.price[ue] = price

@@ -7,6 +7,7 @@ import numpy as np
 
 from aoi_baselines.schedulers.common.chance import HOPELESS, Link, chance_of
 from aoi_baselines.schedulers.common.csi_model import CAPACITY, DISPERSION, DOUBT, SHARED_DOUBT
+from aoi_gym import Scenario
 from aoi_gym.toolkit.kernels import inline
 
 _TYPICAL_HEADROOM = 1.3
@@ -28,10 +29,14 @@ class Grants(NamedTuple):
     gain: np.ndarray  # (rows, K), to first order, of the worth from one more sub-carrier
     taken: np.ndarray  # (M,), scratch: a bid's bands in the order it took them
     cells: np.ndarray  # scratch: the (row, band) pairs that hold sub-carriers
+    toll: np.ndarray  # what a sub-carrier's energy is worth
+    spare: np.ndarray  # the sub-carriers more that the UE can pay for; empty without batteries
 
 
-def make_grants(rows: int, bands: int, total: int) -> Grants:
+def make_grants(scenario: Scenario) -> Grants:
     """Scratch space."""
+    bands, total = scenario.num_bands, scenario.num_subcarriers
+    rows = min(scenario.num_ues, total)
     return Grants(
         free=np.zeros(bands, dtype=np.int64),
         ues=np.zeros(rows, dtype=np.int64),
@@ -43,6 +48,8 @@ def make_grants(rows: int, bands: int, total: int) -> Grants:
         gain=np.zeros((rows, bands)),
         taken=np.zeros(total, dtype=np.int64),
         cells=np.zeros((total, 2), dtype=np.int64),
+        toll=np.zeros(rows),
+        spare=np.zeros(rows * (scenario.battery is not None), dtype=np.int64),
     )
 
 

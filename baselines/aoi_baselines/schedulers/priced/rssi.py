@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.policy import Observation
-from aoi_baselines.schedulers.common.chance import HOPELESS
+from aoi_baselines.schedulers.common.budget import Energy
 from aoi_baselines.schedulers.common.heap import build_heap, pop
 from aoi_baselines.schedulers.common.rssi_model import (
-    Moments,
     RssiModel,
     fading_model,
-    moments_at,
-    success,
+)
+from aoi_baselines.schedulers.common.rssi_offers import (
+    RssiOffers,
+    make_rssi_offers,
+    update_rssi_offers,
 )
 from aoi_baselines.schedulers.common.shares import (
     Shares,
@@ -36,15 +38,6 @@ from aoi_gym.toolkit.kernels import (
 _RUNNERS_UP = 4  # UEs that are tried for the last place
 
 
-class _Offers(NamedTuple):
-    """Each UE's most efficient grant, kept until its RSSI changes. Shapes start with (B, I)."""
-
-    rssi_db: np.ndarray
-    moments: np.ndarray
-    size: np.ndarray
-    efficiency: np.ndarray  # chance per sub-carrier; negative for a hopeless UE
-
-
 class _Scratch(NamedTuple):
     price: np.ndarray
     heap: np.ndarray
@@ -64,51 +57,21 @@ class PricedRssi(Priced):
     def start(self, num_envs: int) -> None:
         """Forget the channels."""
         super().start(num_envs)
-        ues, shape = self.scenario.num_ues, (num_envs, self.scenario.num_ues)
-        self._model = pack(fading_model(self.scenario, comb=True))
-        self._offers = _Offers(
-            np.full(shape, math.nan, dtype=np.float32),
-            np.zeros((*shape, 4)),
-            np.zeros(shape, dtype=np.int64),
-            np.zeros(shape),
-        )
+        scenario, ues = self.scenario, self.scenario.num_ues
+        self._model = pack(fading_model(scenario, comb=True))
+        self.offers = make_rssi_offers(scenario, num_envs)
         heap, sizes = np.zeros((2, ues), dtype=np.int64)
-        self._scratch = _Scratch(np.zeros(ues), heap, sizes, make_comb(self.scenario.band_sizes))
-        self._offers, self._scratch = pack(self._offers), pack(self._scratch)
-        self._shares = make_shares(ues)
+        self._scratch = pack(_Scratch(np.zeros(ues), heap, sizes, make_comb(scenario.band_sizes)))
+        self._shares = make_shares(ues, scenario.battery is not None)
 
-    def decide(self, obs: Observation) -> np.ndarray:
-        """The allocations."""
-        _update_offers(self._model, obs["rssi_db"], self._offers, self.scenario.num_subcarriers)
-        tools = self._model, self._offers, self._scratch, self._shares
-        _allocate(self.keys, self.slot, self.values(obs), *tools, self.owner)
-        return self.owner
+    def update(self, obs: Observation) -> None:
+        """Take in the RSSIs."""
+        update_rssi_offers(self._model, obs["rssi_db"], self.offers)
 
-
-@kernel
-def _update_offers(model: RssiModel, rssi_db: np.ndarray, offers: _Offers, total: int) -> None:
-    for net in range(len(rssi_db)):
-        for ue in range(rssi_db.shape[1]):
-            if rssi_db[net, ue] != offers.rssi_db[net, ue]:
-                offers.rssi_db[net, ue] = rssi_db[net, ue]
-                moments = moments_at(model, np.float64(rssi_db[net, ue]))
-                set_moments(offers.moments[net, ue], moments)
-                size, chance = _most_efficient(model, moments, total)
-                offers.size[net, ue] = size
-                offers.efficiency[net, ue] = chance / size if chance >= HOPELESS else -1.0
-
-
-@inline
-def _most_efficient(model: RssiModel, moments: Moments, total: int) -> tuple[int, float]:
-    """The blocklength b that maximises p(b)/b, and its p. The search starts where p is ½."""
-    size = best = max(int(min(model.link.nats / (model.link.symbols * moments[0]), total)), 1)
-    best_chance = 0.0
-    while size <= total and size * best_chance < best:
-        chance = success(model.link, model.cycle, moments, size)
-        if chance * best > best_chance * size:
-            best, best_chance = size, chance
-        size += 1
-    return best, best_chance
+    def allocate(self, values: np.ndarray) -> None:
+        """Fill `owner`."""
+        tools = self._model, self.offers, self._scratch, self._shares
+        _allocate(self.keys, self.slot, values, self.energy, *tools, self.owner)
 
 
 @kernel
@@ -116,8 +79,9 @@ def _allocate(
     keys: np.ndarray,
     slot: int,
     values: np.ndarray,
+    energy: Energy,
     model: RssiModel,
-    offers: _Offers,
+    offers: RssiOffers,
     s: _Scratch,
     shares: Shares,
     owner: np.ndarray,
@@ -132,19 +96,20 @@ def _allocate(
         waiting = build_heap(s.heap, s.price, total // smallest + _RUNNERS_UP)
         count, left = 0, total
         while waiting > 0 and offers.size[net, s.heap[0]] <= left:
-            _enter(shares, count, pop(s.heap, s.price, waiting), values[net], offers.moments[net])
+            _enter(shares, count, net, pop(s.heap, s.price, waiting), values, offers, energy)
             left -= offers.size[net, shares.ues[count]]
             count, waiting = count + 1, waiting - 1
+        for carrier in range(total if count == 0 or len(shares.tolls) else 0):
+            owner[net, carrier] = ues
         if count == 0:
-            owner[net, :] = ues
             continue
 
-        best_worth, best_count, last = -1.0, count, 0
+        best_worth, best_count, last = -math.inf, count, 0
         for trial in range(1 + min(waiting, _RUNNERS_UP)):
             rows = count + (trial > 0)
             if trial > 0:
                 runner_up = pop(s.heap, s.price, waiting + 1 - trial)
-                _enter(shares, count, runner_up, values[net], offers.moments[net])
+                _enter(shares, count, net, runner_up, values, offers, energy)
             for row in range(rows):
                 shares.sizes[row] = offers.size[net, shares.ues[row]]
             worth = balance(model.link, model.cycle, shares, rows, total)
@@ -158,6 +123,10 @@ def _allocate(
 
 
 @inline
-def _enter(shares: Shares, row: int, ue: int, values: np.ndarray, moments: np.ndarray) -> None:
-    shares.ues[row], shares.values[row] = ue, values[ue]
-    set_moments(shares.moments[row], moments_of(moments[ue]))
+def _enter(
+    shares: Shares, row: int, net: int, ue: int, values: np.ndarray, offers: RssiOffers, e: Energy
+) -> None:
+    shares.ues[row], shares.values[row] = ue, values[net, ue]
+    set_moments(shares.moments[row], moments_of(offers.moments[net, ue]))
+    if len(shares.tolls):
+        shares.tolls[row], shares.limits[row] = e.toll[net, ue], e.limit[net, ue]

@@ -59,6 +59,11 @@ def trade(link: Link, beliefs: np.ndarray, g: Grants, count: int) -> None:
 def _keenest(g: Grants, count: int, band: int) -> int:
     """The row that gains most from one more sub-carrier of a band; −1 if none gains."""
     best, most = -1, 0.0
+    if len(g.spare):
+        for row in range(count):
+            if g.spare[row] > 0 and g.gain[row, band] - g.toll[row] > most:
+                best, most = row, g.gain[row, band] - g.toll[row]
+        return best
     for row in range(count):
         best, most = row if g.gain[row, band] > most else best, max(most, g.gain[row, band])
     return best
@@ -79,7 +84,7 @@ def _sums_after(link: Link, beliefs: np.ndarray, g: Grants, row: int, out: int, 
 @inline
 def _try(link: Link, beliefs: np.ndarray, g: Grants, a: int, x: int, b: int, y: int) -> bool:
     """Let row a give a sub-carrier of band x to row b, for one of band y if any, if that pays."""
-    sides, worth = ((a, x, y), (b, y, x)), 0.0
+    sides, worth = ((a, x, y), (b, y, x)), (g.toll[a] - g.toll[b]) * (y == _NO_BAND)
     for row, out, into in sides:
         capacity, variance = _sums_after(link, beliefs, g, row, out, into)
         worth += g.values[row] * chance_of(link, capacity, variance)
@@ -96,6 +101,8 @@ def _change(link: Link, beliefs: np.ndarray, g: Grants, row: int, out: int, into
     for band, by in ((out, -1), (into, 1)):
         if band != _NO_BAND:
             hold(beliefs[g.ues[row]], band, g, row, by)
+            if len(g.spare):
+                g.spare[row] -= by
     room = headroom_of(link, capacity, variance)
     g.sums[row, 0], g.sums[row, 1] = capacity, variance
     g.worth[row] = g.values[row] * q_function(-room)

@@ -1,14 +1,26 @@
 """What the priced schedulers share: the value of a delivery."""
 
+from typing import Any
+
 import numpy as np
 
-from aoi_baselines.policy import BatchedPolicy, Observation
+from aoi_baselines.policy import MECHANISMS, BatchedPolicy, Observation
+from aoi_baselines.schedulers.common.awareness import Awareness
+from aoi_baselines.schedulers.common.budget import no_energy
 from aoi_baselines.schedulers.common.fall import ExpectedFall
-from aoi_gym.toolkit.model import relative_weights
+from aoi_gym.toolkit.model import age_scale, in_use, relative_weights
+
+TUNE = [0.3]
 
 
 class Priced(BatchedPolicy):
-    """Serves UEs by value of a delivery × chance / sub-carriers used: the price they can pay."""
+    """Serves UEs by value of a delivery × chance / sub-carriers used: the price they can pay.
+
+    A subclass keeps `offers`, with each UE's best ``size`` and its ``efficiency``.
+    """
+
+    heeds = MECHANISMS
+    offers: Any
 
     def start(self, num_envs: int) -> None:
         """Start with fresh UEs."""
@@ -16,12 +28,38 @@ class Priced(BatchedPolicy):
         self.owner = np.zeros((num_envs, scenario.num_subcarriers), dtype=np.int64)
         self._weights = relative_weights(scenario)
         self._fall = ExpectedFall(scenario, num_envs)
+        self._aware, self.energy = None, no_energy(num_envs)
+        if set(in_use(scenario)) - {"packet_bits"}:
+            self._waits = np.full((num_envs, scenario.num_ues), self.waits())
+            self._aware = Awareness(scenario, num_envs, self._waits[0])
+            self.energy = self._aware.energy
+
+    def waits(self) -> Any:
+        """The mean slots until a UE that wants a delivery has it. They let a cost be foreseen."""
+        return 1.0 + TUNE[0] * age_scale(self.scenario) * (self.scenario.age_cost is not None)
+
+    def update(self, obs: Observation) -> None:
+        """Take a slot's observation into the offers."""
+
+    def allocate(self, values: np.ndarray) -> None:
+        """Fill `owner`. A UE whose value is negative gets nothing."""
+        raise NotImplementedError
 
     def values(self, obs: Observation) -> np.ndarray:
-        """w·d(d+1), where d is the expected fall in age.
+        """In the paper's model w·d(d+1), where d is the expected fall in age.
 
         For a steady channel, half of it times p/b is the price of a sub-carrier at which the
         relaxed problem starts to serve the UE.
         """
+        if self._aware:
+            return self._aware.worths(obs, self.slot, self._waits, self.offers)
         fall = self._fall(obs)
         return self._weights * fall * (fall + 1)
+
+    def decide(self, obs: Observation) -> np.ndarray:
+        """The allocations."""
+        self.update(obs)
+        self.allocate(self.values(obs))
+        if self._aware:
+            self._aware.note(self.owner, self.slot, self.offers.size * self.offers.efficiency)
+        return self.owner

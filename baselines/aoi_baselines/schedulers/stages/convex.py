@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.policy import Observation
-from aoi_baselines.schedulers.common.chance import Link, make_link
+from aoi_baselines.schedulers.common.chance import Link, make_link, packet_scales
 from aoi_baselines.schedulers.common.csi_model import CAPACITY, DISPERSION, DOUBT, believe
 from aoi_baselines.schedulers.common.rssi_model import success
 from aoi_baselines.schedulers.common.shares import (
@@ -15,7 +15,8 @@ from aoi_baselines.schedulers.common.shares import (
     moments_of,
     set_moments,
 )
-from aoi_baselines.schedulers.stages.stage import Stage, Work
+from aoi_baselines.schedulers.stages.stage import Work
+from aoi_baselines.schedulers.stages.uniform import UniformAssigner
 from aoi_gym.toolkit.kernels import PLACEMENT, inline, kernel, open_stream, place_at_random
 
 
@@ -24,10 +25,11 @@ class _Setting(NamedTuple):
     rho: float
     max_per: float
     band_sizes: np.ndarray
+    scales: np.ndarray  # (I,), from `packet_scales`
     belief: np.ndarray  # (K, 3), scratch
 
 
-class ConvexAssigner(Stage):
+class ConvexAssigner(UniformAssigner):
     """Blocklengths that minimise the expected sum of the PERs, placed at random.
 
     The problem is convex where every ε ≤ `max_per`, so adding sub-carriers greedily from there
@@ -38,13 +40,17 @@ class ConvexAssigner(Stage):
 
     def start(self, work: Work) -> None:
         """Make scratch space."""
+        super().start(work)
         s = self.scenario
-        belief = np.zeros((s.num_bands, 3))
-        self._setting = _Setting(make_link(s), s.csi_correlation, s.max_per, s.band_sizes, belief)
+        arrays = s.band_sizes, packet_scales(s), np.zeros((s.num_bands, 3))
+        self._setting = _Setting(make_link(s), s.csi_correlation, s.max_per, *arrays)
         self._shares = make_shares(work.cluster.shape[1])
 
     def run(self, obs: Observation, work: Work, slot: int) -> None:
-        """Set the allocation."""
+        """Set the allocation. On an erasure link any will do."""
+        if self.scenario.success_prob is not None:
+            super().run(obs, work, slot)
+            return
         _assign(work, slot, obs["snr_db"], obs["rssi_db"], self._setting, self._shares)
 
 
@@ -57,7 +63,8 @@ def _assign(
         count, left = 0, total
         for place in range(work.size[net]):
             ue = work.cluster[net, place]
-            believe(snr_db[net, ue], np.float64(rssi_db[net, ue]), s.rho, s.band_sizes, s.belief)
+            rssi = np.float64(rssi_db[net, ue])
+            believe(snr_db[net, ue], rssi, s.rho, s.band_sizes, s.scales[ue], s.belief)
             set_moments(shares.moments[count], _over_bands(s, total))
             least = _least_blocklength(s, shares, count, total)
             if least <= left:

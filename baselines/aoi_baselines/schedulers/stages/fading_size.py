@@ -9,7 +9,14 @@ from scipy.special import ndtr
 from aoi_baselines.schedulers.common.chance import make_link
 from aoi_baselines.theory.channel_statistics import band_moments, typical_gains
 from aoi_gym import Scenario
-from aoi_gym.toolkit.model import age_scale, fade_chance, from_db, per_from_sums, shadow_chance
+from aoi_gym.toolkit.model import (
+    age_scale,
+    fade_chance,
+    from_db,
+    per_from_sums,
+    shadow_chance,
+    unchecked,
+)
 
 _SHADOW_POINTS = np.linspace(-4.5, 4.5, 37)
 _MOST_SNRS = 64  # more different ones are grouped
@@ -18,7 +25,13 @@ _LONGEST_RUN = 200  # of failures that is followed one by one; the rest is a geo
 
 @functools.lru_cache(maxsize=64)
 def fading_cluster_size(scenario: Scenario) -> int:
-    """The size with the least expected mean age over the scenario's episodes."""
+    """The size with the least expected mean age over the scenario's episodes.
+
+    Equal shares must carry the largest packet. On an erasure link one sub-carrier does.
+    """
+    if scenario.success_prob is not None:
+        return min(scenario.num_ues, scenario.num_subcarriers)
+    scenario = unchecked(scenario, packet_bits=int(np.max(scenario.packet_bits)))
     expected_aoi = functools.cache(_RoundRobinModel(scenario).expected_aoi)
     low, high = 1, min(scenario.num_ues, scenario.num_subcarriers)
     while True:

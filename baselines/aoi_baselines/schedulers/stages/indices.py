@@ -23,6 +23,7 @@ class IndexSelector(Stage):
     """The UEs with the largest index. A negative index keeps a UE out."""
 
     level = "ack-rssi"
+    heeds = frozenset({"packet_bits", "success_prob"})
 
     def model(self) -> RssiModel:
         """How the chance of a delivery is estimated."""
@@ -35,7 +36,7 @@ class IndexSelector(Stage):
     def start(self, work: Work) -> None:
         """Forget the channels."""
         self.weights = relative_weights(self.scenario)
-        self._success = SuccessTracker(self.model(), len(work.size), self.scenario.num_ues)
+        self._success = SuccessTracker(self.model(), len(work.size), self.scenario)
         self._heap = np.zeros(self.scenario.num_ues, dtype=np.int64)
 
     def run(self, obs: Observation, work: Work, slot: int) -> None:
@@ -69,7 +70,7 @@ class CappedAoiIndex(AoiIndex):
         """Forget the channels."""
         super().start(work)
         model = fading_model(self.scenario, comb=False)
-        self._likely = SuccessTracker(model, len(work.size), self.scenario.num_ues)
+        self._likely = SuccessTracker(model, len(work.size), self.scenario)
 
     def run(self, obs: Observation, work: Work, slot: int) -> None:
         """Set the cluster."""
@@ -94,28 +95,11 @@ class ByFall(IndexSelector):
 class MaxAge(ByFall):
     """Kadota's greedy policy."""
 
+    heeds = frozenset()
+
     def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
         """w·d."""
         return self.weights * self.fall(obs)
-
-
-class MaxWeight(ByFall):
-    """Kadota's Max-Weight policy."""
-
-    def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
-        """w·p·d(d+2)."""
-        fall = self.fall(obs)
-        return self.weights * chance * fall * (fall + 2)
-
-
-class Whittle(ByFall):
-    """Kadota's Whittle index. It stays large as p → 0, so hopeless UEs are kept out."""
-
-    def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
-        """w·p·d(d + 2/p − 1)/2."""
-        fall = self.fall(obs)
-        index = self.weights * fall * (chance * (fall - 1) + 2) / 2
-        return np.where(chance < HOPELESS, -1.0, index)
 
 
 class ProportionalFair(IndexSelector):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_baselines.policy import Observation
+from aoi_baselines.schedulers.common.chance import packet_scales
 from aoi_baselines.schedulers.stages.stage import Work
 from aoi_baselines.schedulers.stages.uniform import UniformAssigner
 from aoi_gym.toolkit.kernels import (
@@ -28,6 +29,7 @@ class _Links(NamedTuple):
 
     snr_db: np.ndarray  # (B, I, K)
     link: np.ndarray  # (B, I, 2, K), capacity and dispersion
+    scales: np.ndarray  # (I,), from `packet_scales`
 
 
 class _Cluster(NamedTuple):
@@ -56,7 +58,9 @@ class RecursiveAssigner(UniformAssigner):
         scenario, (nets, rows) = self.scenario, work.cluster.shape
         ues, bands = scenario.num_ues, scenario.num_bands
         links = _Links(
-            np.full((nets, ues, bands), np.nan, np.float32), np.zeros((nets, ues, 2, bands))
+            np.full((nets, ues, bands), np.nan, np.float32),
+            np.zeros((nets, ues, 2, bands)),
+            packet_scales(scenario),
         )
         scratch = _Cluster(
             np.zeros(ues, dtype=np.uint32),
@@ -75,9 +79,10 @@ class RecursiveAssigner(UniformAssigner):
         )
 
     def run(self, obs: Observation, work: Work, slot: int) -> None:
-        """Set the allocation."""
+        """Set the allocation. On an erasure link no move helps."""
         super().run(obs, work, slot)
-        _improve(work, obs["snr_db"], obs["snr_db"].view(np.int32), *self._tools)
+        if self.scenario.success_prob is None:
+            _improve(work, obs["snr_db"], obs["snr_db"].view(np.int32), *self._tools)
 
 
 @kernel
@@ -95,7 +100,8 @@ def _improve(
         if len(ues) < 2:
             continue
         for row in range(len(ues)):
-            _renew(snr_db[net, ues[row]], links.snr_db[net, ues[row]], link[ues[row]], c.snr)
+            ue = ues[row]
+            _renew(snr_db[net, ue], links.snr_db[net, ue], links.scales[ue], link[ue], c.snr)
         _count(ues, owner, link, code, start, c)
         for row in range(len(ues)):
             levels, held, own = c.levels[row], c.held[row], bits[net, ues[row]]
@@ -129,7 +135,9 @@ def _improve(
 
 
 @inline
-def _renew(snr_db: np.ndarray, seen: np.ndarray, link: np.ndarray, snr: np.ndarray) -> None:
+def _renew(
+    snr_db: np.ndarray, seen: np.ndarray, scale: float, link: np.ndarray, snr: np.ndarray
+) -> None:
     changed = False
     for band in range(len(seen)):
         changed |= seen[band] != snr_db[band]
@@ -137,6 +145,8 @@ def _renew(snr_db: np.ndarray, seen: np.ndarray, link: np.ndarray, snr: np.ndarr
         for band in range(len(seen)):
             seen[band], snr[band] = snr_db[band], to_linear(np.float64(snr_db[band]))
         fill_link(snr, link)
+        for band in range(len(seen) * (scale != 1)):
+            link[0, band], link[1, band] = link[0, band] * scale, link[1, band] * scale * scale
 
 
 @inline

@@ -4,14 +4,13 @@ import numpy as np
 
 from aoi_baselines.policy import Observation
 from aoi_baselines.schedulers.common.heap import take_largest
+from aoi_baselines.schedulers.stages.aware_indices import MaxWeight, Whittle
 from aoi_baselines.schedulers.stages.indices import (
     AoiIndex,
     CappedAoiIndex,
     MaxAge,
-    MaxWeight,
     ProportionalFair,
     Randomized,
-    Whittle,
 )
 from aoi_baselines.schedulers.stages.stage import Stage, Work
 from aoi_gym.toolkit.kernels import SELECTION, kernel, open_stream, shuffle_front

@@ -21,6 +21,7 @@ class Stage:
     """A cluster sizer, a UE selector or a sub-carrier assigner, for a batch of networks."""
 
     level = "blind"
+    heeds: frozenset[str] = frozenset()  # as for a policy
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -31,3 +32,6 @@ class Stage:
     def run(self, obs: Observation, work: Work, slot: int) -> None:
         """Fill in this stage's part of `work`."""
         raise NotImplementedError
+
+    def finish(self, work: Work, slot: int) -> None:
+        """A selector's last word on the allocation."""

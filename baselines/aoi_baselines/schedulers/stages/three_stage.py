@@ -61,6 +61,10 @@ class ThreeStage(BatchedPolicy):
         if LEVELS.index(self.level) < LEVELS.index(needed):
             raise InputError(f"level={level!r} is too low for these stages: use {needed!r}")
         super().__init__(scenario.known_at(self.level))
+        for stage in later:
+            stage.scenario = self.scenario
+        if not any(hasattr(stage, "function") for stage in self.stages):
+            self.heeds = later[0].heeds | later[1].heeds
 
     def start(self, num_envs: int) -> None:
         """Start each stage."""
@@ -74,6 +78,7 @@ class ThreeStage(BatchedPolicy):
         """Run the stages in turn."""
         for stage in self.stages:
             stage.run(obs, self._work, self.slot)
+        self.stages[1].finish(self._work, self.slot)
         return self._work.owner
 
 

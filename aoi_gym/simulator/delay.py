@@ -1,0 +1,108 @@
+"""Feedback that comes late: all that is known beyond the blind level passes through a ring."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.kernels.jit import kernel
+from aoi_gym.kernels.radio import to_db
+from aoi_gym.model.link import from_db
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.model.spaces import DB_LIMIT
+from aoi_gym.simulator.mechanism import Call, Mechanism, Phase
+from aoi_gym.simulator.state import Clock, Known, Listed, State
+
+
+class _Ring(NamedTuple):
+    """Each array starts with (B, d). A channel is in it only in the slot of its change."""
+
+    aoi: np.ndarray
+    ack: np.ndarray
+    packet_age: np.ndarray
+    battery: np.ndarray
+    changes: np.ndarray  # how many
+    changed: np.ndarray  # the UEs
+    rssi: np.ndarray  # by place in `changed`
+    snr: np.ndarray  # the same
+
+
+class Delay(Mechanism):
+    """Until the first report comes, a UE shows its `snr_db`, a full battery and nothing new.
+
+    Attributes:
+        late: The state as those mechanisms get it that act on what is known.
+    """
+
+    def __init__(self, scenario: Scenario, state: State) -> None:
+        super().__init__(scenario, state)
+        known, (nets, _), slots = state.known, self.shape, scenario.feedback_delay_slots
+        own = {name: np.zeros_like(getattr(known, name)) for name in Known._fields[2:]}
+        changed = Listed(*map(np.zeros_like, state.radio.changed))
+        self.late = state._replace(
+            known=known._replace(**own), radio=state.radio._replace(changed=changed)
+        )
+        held = known.aoi, known.ack, known.packet_age, known.battery
+        self._ring = _Ring(
+            *(
+                np.zeros((nets, slots, *one.shape[1:]), one.dtype)
+                for one in (*held, changed.size, changed.ues, known.rssi, known.snr)
+            )
+        )
+
+    def reset(self, nets: np.ndarray, seeds: Sequence[int]) -> None:
+        """Fill the ring with what is known before the episode."""
+        s, late, ring = self.scenario, self.late.known, self._ring
+        snr_db = s.per_ue("snr_db").clip(-DB_LIMIT, DB_LIMIT)
+        # An age comes out older by the delay, so these give the ages 1, 2, 3, …
+        before = np.arange(1 - s.feedback_delay_slots, 1)[:, None]
+        ring.aoi[nets] = ring.packet_age[nets] = before
+        ring.ack[nets], ring.battery[nets] = 1, s.per_ue("battery")[: late.battery.shape[1]]
+        ring.changes[nets] = 0
+        ring.changes[nets, 0], ring.changed[nets, 0] = s.num_ues, np.arange(s.num_ues)
+        ring.rssi[nets, 0] = from_db(snr_db)
+        ring.snr[nets, 0] = from_db(snr_db)[: late.snr.shape[1], None]
+
+    def calls(self) -> Iterator[Call]:
+        """After all that is measured."""
+        now, late = self.state, self.late
+        sides = now.known, now.radio.changed, late.known, late.radio.changed
+        yield Phase.MEASURE, _pass_on, now.clock, *sides, self._ring
+
+
+@kernel
+def _pass_on(
+    clock: Clock, now: Known, changed: Listed, late: Known, changed_late: Listed, ring: _Ring
+) -> None:
+    delay, bands = ring.aoi.shape[1], ring.snr.shape[3] * (ring.snr.shape[2] > 0)
+    for net in range(len(clock.key)):
+        if not clock.active[net]:
+            continue
+        at = clock.slot[net] % delay
+        for kind in range(2):
+            held = ring.packet_age[net, at] if kind else ring.aoi[net, at]
+            out = late.packet_age[net] if kind else late.aoi[net]
+            new = now.packet_age[net] if kind else now.aoi[net]
+            for ue in range(len(held)):
+                out[ue], held[ue] = held[ue] + delay, new[ue]
+        ack, late_ack, new_ack = ring.ack[net, at], late.ack[net], now.ack[net]
+        for ue in range(len(ack)):
+            late_ack[ue], ack[ue] = ack[ue], new_ack[ue]
+        charge, late_charge, new_charge = ring.battery[net, at], late.battery[net], now.battery[net]
+        for ue in range(len(charge)):
+            late_charge[ue], charge[ue] = charge[ue], new_charge[ue]
+
+        changed_late.size[net] = ring.changes[net, at]
+        for place in range(ring.changes[net, at]):
+            changed_late.ues[net, place] = ue = ring.changed[net, at, place]
+            late.rssi[net, ue] = ring.rssi[net, at, place]
+            late.rssi_db[net, ue] = to_db(ring.rssi[net, at, place])
+            for band in range(bands):
+                late.snr[net, ue, band] = ring.snr[net, at, place, band]
+                late.snr_db[net, ue, band] = to_db(ring.snr[net, at, place, band])
+        ring.changes[net, at] = changed.size[net]
+        for place in range(changed.size[net]):
+            ring.changed[net, at, place] = ue = changed.ues[net, place]
+            ring.rssi[net, at, place] = now.rssi[net, ue]
+            for band in range(bands):
+                ring.snr[net, at, place, band] = now.snr[net, ue, band]

@@ -1,0 +1,123 @@
+"""Periodic traffic, the three kinds of queue, and reported arrivals.
+
+A queue is only the slot in which its next packet came, since the later arrivals can be drawn again.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.kernels.jit import kernel
+from aoi_gym.kernels.streams import ARRIVAL, PHASE, below, open_stream, uniform
+from aoi_gym.model.scenario import Scenario
+from aoi_gym.simulator.mechanism import Call, Mechanism, Phase
+from aoi_gym.simulator.state import GRANTED, Clock, Known, Outcome, State
+
+_EMPTY = -1
+
+
+class _Queues(NamedTuple):
+    chance: np.ndarray  # (I,)
+    period: np.ndarray  # (I,)
+    fifo: bool
+    keeps: bool  # whether a packet outlasts its slot
+    due: np.ndarray  # (B, I), the next slot in which a packet can come
+    newest: np.ndarray  # (B, I), the slot of the last arrival
+    head: np.ndarray  # (B, I), that of the packet which a grant would send
+    told: np.ndarray  # (B, I), the same as far as the ACKs that came imply
+    waiting: np.ndarray  # (B, I), packets, in a FIFO queue
+
+
+class Queues(Mechanism):
+    """A granted UE with an empty queue sends its last packet again."""
+
+    def __init__(self, scenario: Scenario, state: State) -> None:
+        super().__init__(scenario, state)
+        self._queues = _Queues(
+            scenario.per_ue("arrival_prob"),
+            scenario.per_ue("period_slots").astype(np.int64),
+            scenario.queue == "fifo",
+            scenario.queue != "none",
+            *(np.zeros(self.shape, np.int64) for _ in range(5)),
+        )
+
+    def reset(self, nets: np.ndarray, seeds: Sequence[int]) -> None:
+        """All queues start empty."""
+        q = self._queues
+        q.newest[nets] = q.head[nets] = q.told[nets] = _EMPTY
+        q.waiting[nets] = 0
+
+    def backlog(self) -> np.ndarray:
+        """The packets that each FIFO queue held at the end of the last slot."""
+        return self._queues.waiting - (self._queues.newest == self.state.clock.slot[:, None])
+
+    def calls(self) -> Iterator[Call]:
+        """Take out what was delivered, and put in the next slot's packets."""
+        clock, _, _, known, _, outcome = self.state
+        yield Phase.DELIVER, _take_out, clock, self._queues, outcome
+        yield Phase.DRAW, _arrive, clock, self._queues
+        if known.packet_age.size:
+            yield Phase.MEASURE, _report, clock, self._queues, outcome, known
+
+
+@kernel
+def _take_out(clock: Clock, q: _Queues, outcome: Outcome) -> None:
+    for net in range(len(clock.key)):
+        key, slot = clock.key[net], clock.slot[net]
+        for grant in range(outcome.counts[net, GRANTED] * clock.active[net]):
+            ue = outcome.ues[net, grant]
+            came, newest = q.head[net, ue], q.newest[net, ue]
+            if not outcome.delivered[net, grant]:
+                continue
+            if came == _EMPTY:
+                outcome.aoi[net, ue] = outcome.aoi_before[net, grant] + 1
+                continue
+            outcome.aoi[net, ue] = slot - came + 1
+            q.waiting[net, ue] -= q.fifo
+            came += q.period[ue]
+            while came < newest and uniform(open_stream(key, ARRIVAL, came), ue) >= q.chance[ue]:
+                came += q.period[ue]
+            q.head[net, ue] = came if came <= newest else _EMPTY
+
+
+@kernel
+def _arrive(clock: Clock, q: _Queues) -> None:
+    chance, period, fifo, keeps = q.chance, q.period, q.fifo, q.keeps
+    for net in range(len(clock.key)):
+        if not clock.active[net]:
+            continue
+        key, slot = clock.key[net], clock.slot[net]
+        due, newest, head, waiting = q.due[net], q.newest[net], q.head[net], q.waiting[net]
+        for ue in range(len(due) * (slot == 0)):
+            due[ue] = below(open_stream(key, PHASE, 0), ue, period[ue])
+        stream = open_stream(key, ARRIVAL, slot)
+        for ue in range(len(due)):
+            came = (due[ue] == slot) & (uniform(stream, ue) < chance[ue])
+            newest[ue] = slot if came else newest[ue]
+        for ue in range(len(due)):
+            due[ue] += period[ue] * (due[ue] == slot)
+        for ue in range(len(due)):
+            came = newest[ue] == slot
+            kept = head[ue] if keeps else _EMPTY
+            head[ue] = slot if came & ((kept == _EMPTY) | (not fifo)) else kept
+            waiting[ue] += came & fifo
+
+
+@kernel
+def _report(clock: Clock, q: _Queues, outcome: Outcome, known: Known) -> None:
+    """Only an ACK moves the head that is told, or the report would give a lost one away."""
+    fifo, keeps = q.fifo, q.keeps
+    for net in range(len(clock.key)):
+        if not clock.active[net]:
+            continue
+        slot, told, newest = clock.slot[net], q.told[net], q.newest[net]
+        for grant in range(outcome.counts[net, GRANTED]):
+            ue = outcome.ues[net, grant]
+            told[ue] = q.head[net, ue] if known.ack[net, ue] else told[ue]
+        aoi, packet_age = known.aoi[net], known.packet_age[net]
+        for ue in range(len(told)):
+            kept = told[ue] if keeps else _EMPTY
+            told[ue] = slot if (newest[ue] == slot) & ((kept == _EMPTY) | (not fifo)) else kept
+        for ue in range(len(told)):
+            packet_age[ue] = aoi[ue] if told[ue] == _EMPTY else slot - told[ue]

@@ -1,0 +1,90 @@
+"""The UEs in kinds that share a cost, a packet, a link and an income of energy."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym import Scenario
+from aoi_gym.toolkit.model import (
+    age_scale,
+    costs_of,
+    mean_nominal,
+    mean_recharge,
+    relative_weights,
+    typical_costs,
+    unchecked,
+)
+
+_HIGHEST_COST = 1e7  # times the typical one. Cutting a cost off errs low, and keeps rounding small
+_MOST_VALUES, _MOST_ON_ERASURES = 6, 32  # of a field; more are rounded in the UEs' favour
+
+
+class Kind(NamedTuple):
+    """Some UEs, whose weighted cost is `weights` × `costs`."""
+
+    scenario: Scenario  # with their packet and link for all
+    weights: np.ndarray  # (I,), 0 for the other UEs
+    costs: np.ndarray | None  # by age from 0, of about the size of ages; None for the age itself
+    income: float  # sub-carriers per slot; infinite without a battery
+
+
+def oldest_age(scenario: Scenario) -> int:
+    """The age at which the bound delivers a UE for free."""
+    period = age_scale(scenario)
+    if scenario.success_prob is not None:
+        period /= max(np.min(scenario.success_prob), 1e-3)
+    if scenario.battery is not None:
+        period = max(period, mean_nominal(scenario) / max(mean_recharge(scenario).min(), 1e-9))
+    return int(np.clip(40 * period, 500, 3000))
+
+
+def kinds_of(scenario: Scenario) -> list[Kind]:
+    """In the paper's model there is one."""
+    s, costs, erasures = scenario, costs_of(scenario), scenario.success_prob is not None
+    most = _MOST_ON_ERASURES if erasures else _MOST_VALUES
+    units = typical_costs(s) / age_scale(s) if s.age_cost else np.ones(1)
+    weights = relative_weights(s) * costs.factors * units[costs.shape_of]
+    if erasures:
+        link = _rounded(s.per_ue("success_prob"), most, up=True)
+    else:
+        link = np.floor(_rounded(s.per_ue("packet_bits"), most, up=False))
+    income = np.full(s.num_ues, math.inf)
+    if s.battery is not None:
+        income = _rounded(mean_recharge(s), most, up=True)
+    rows, kind_of = np.unique(np.c_[costs.shape_of, link, income], axis=0, return_inverse=True)
+    tables = np.minimum(costs.table(oldest_age(s)) / units[:, None], _HIGHEST_COST)
+    kinds = [
+        Kind(
+            unchecked(s, success_prob=own) if erasures else unchecked(s, packet_bits=int(own)),
+            weights * (kind_of.ravel() == place),
+            tables[int(shape)] if s.age_cost else None,
+            gain,
+        )
+        for place, (shape, own, gain) in enumerate(rows.tolist())
+    ]
+    return [kind for kind in kinds if kind.weights.any()]
+
+
+def _rounded(values: np.ndarray, most: int, *, up: bool) -> np.ndarray:
+    if len(np.unique(values)) <= most:
+        return values
+    steps = np.geomspace(values[values > 0].min(), values.max(), most)
+    return steps[
+        np.searchsorted(steps, values) if up else np.searchsorted(steps, values, "right") - 1
+    ]
+
+
+def freshest_cost(scenario: Scenario) -> float:
+    """The mean cost if each packet were delivered in its first slot."""
+    s, costs = scenario, costs_of(scenario)
+    chance, period = s.per_ue("arrival_prob"), s.per_ue("period_slots")
+    if s.age_cost is None:
+        return float(np.mean(relative_weights(s) * (period / chance - (period - 1) / 2)))
+    table = costs.table(oldest_age(s))[:, 1:]
+    rows, own = np.unique(np.c_[costs.shape_of, chance, period], axis=0, return_inverse=True)
+    means, ages = [], np.arange(table.shape[1])
+    for shape, each, slots in rows.tolist():
+        odds = each / slots * (1 - each) ** (ages // slots)
+        means.append(table[int(shape), 0] + odds @ (table[int(shape)] - table[int(shape), 0]))
+    return float(np.mean(relative_weights(s) * costs.factors * np.array(means)[own.ravel()]))

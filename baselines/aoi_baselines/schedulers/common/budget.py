@@ -1,0 +1,108 @@
+"""What each UE's energy is worth, and how much of it the UE surely has."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_baselines.policy import Observation
+from aoi_baselines.schedulers.common.outlook import OpenGrants, Outlook
+from aoi_baselines.schedulers.common.value import Values, worth_of
+from aoi_gym import Scenario
+from aoi_gym.toolkit.kernels import kernel, pack
+from aoi_gym.toolkit.model import ENERGY_TOLERANCE, mean_recharge, packet_rate
+
+_MEMORY_SLOTS = 500  # over which a UE's usual efficiency is averaged
+TUNE = np.array([1.0, 0.5, 1.0, 0.0])
+
+
+class Energy(NamedTuple):
+    """Shapes are (B, I); (B, 0) without batteries."""
+
+    toll: np.ndarray  # the worth of one sub-carrier's energy
+    limit: np.ndarray  # the sub-carriers that the UE can pay for
+
+
+class _Batteries(NamedTuple):
+    capacity: np.ndarray  # (I,)
+    income: np.ndarray  # (I,), per slot on average
+    counted_on: np.ndarray  # (I,), of that, for the slots that have not been reported yet
+    longest: np.ndarray  # (I,), the age up to which a UE may be held back
+    delay: int
+    usual: np.ndarray  # (B, I), the chance per sub-carrier, averaged over time
+    energy: Energy
+    tune: np.ndarray
+
+
+def no_energy(num_envs: int) -> Energy:
+    """The `Energy` of networks without batteries."""
+    return pack(Energy(np.zeros((num_envs, 0)), np.zeros((num_envs, 0), np.int64)))
+
+
+class Budget:
+    """Prices energy so that a UE spends what it gains: higher as its battery empties."""
+
+    def __init__(self, scenario: Scenario, num_envs: int, outlook: Outlook) -> None:
+        shape, income = (num_envs, scenario.num_ues), mean_recharge(scenario)
+        # A FIFO queue must be served as fast as it fills, so waiting saves it nothing.
+        longest = 0.5 / packet_rate(scenario) if scenario.queue == "fifo" else np.inf
+        self.energy = pack(Energy(np.zeros(shape), np.zeros(shape, np.int64)))
+        batteries = _Batteries(
+            scenario.per_ue("battery"),
+            np.maximum(income, scenario.per_ue("battery") / scenario.episode_slots * (income == 0)),
+            income * scenario.per_ue("recharge_prob"),
+            np.full(scenario.num_ues, longest),
+            scenario.feedback_delay_slots,
+            np.zeros(shape),
+            self.energy,
+            TUNE,
+        )
+        self._parts = pack(batteries), outlook.values, outlook.open
+
+    def restrain(
+        self, obs: Observation, slot: int, worths: np.ndarray, offers: object, waits: np.ndarray
+    ) -> None:
+        """Set `energy`, and a worth of −1 where a UE's best grant is too dear or too large.
+
+        `offers` has that grant's ``size`` and ``efficiency``.
+        """
+        best = offers.size, offers.efficiency  # type: ignore[attr-defined]
+        _restrain(*self._parts, slot, obs["battery"], *best, waits, worths)
+
+
+@kernel
+def _restrain(
+    b: _Batteries,
+    v: Values,
+    o: OpenGrants,
+    slot: int,
+    reported: np.ndarray,
+    sizes: np.ndarray,
+    efficiency: np.ndarray,
+    waits: np.ndarray,
+    worths: np.ndarray,
+) -> None:
+    for net in range(len(worths)):
+        for ue in range(worths.shape[1]):
+            charge, since, capacity = reported[net, ue], slot - b.delay, b.capacity[ue]
+            for place in range(o.held[net, ue]):
+                sent = o.slot[net, ue, place]
+                if sent >= since:
+                    charge = min(charge + (sent - since) * b.counted_on[ue], capacity)
+                    charge, since = max(charge - o.size[net, ue, place], 0.0), sent
+            charge = min(charge + (slot - since) * b.counted_on[ue], capacity)
+
+            now, size = max(efficiency[net, ue], 0.0), sizes[net, ue]
+            b.usual[net, ue] += (now - b.usual[net, ue]) / min(slot + 1, _MEMORY_SLOTS)
+            usual, chance = max(b.usual[net, ue], 1e-12), max(now * size, 0.01)
+            # Sending from this age on, and again after each failure, spends just the income.
+            age = max(1 / (usual * b.income[ue]) - (1 / chance - 1), 1.0)
+            fill = charge / capacity
+            age = min(age * math.exp(b.tune[0] * (b.tune[1] - fill)), b.longest[ue])
+            toll = (
+                worth_of(v, ue, age, age, waits[net, ue]) * usual * (b.tune[2] - b.tune[3] * fill)
+            )
+            b.energy.toll[net, ue] = toll
+            b.energy.limit[net, ue] = limit = int(charge + ENERGY_TOLERANCE)
+            if size > limit or worths[net, ue] * now <= toll:
+                worths[net, ue] = -1.0
