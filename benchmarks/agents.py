@@ -18,8 +18,8 @@ import numpy as np
 from aoi_baselines import Results, evaluate, lower_bound, make_policy, optimal_aoi
 from aoi_baselines.episodes.play import run_episodes
 from aoi_baselines.reports.intervals import interval
-from aoi_baselines.reports.plots import COLOURS, saved_figure
 from aoi_baselines.reports.tables import with_interval
+from aoi_baselines.style import COLOURS, saved_figure
 from aoi_gym import LEVELS, load_scenario
 from aoi_gym.model.seeds import VALIDATION_START
 

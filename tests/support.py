@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +60,39 @@ def random_scenario(seed, **fields):
         "episode_slots": 40,
     }
     return Scenario(**drawn | fields)
+
+
+def scenario_beyond(seed, **fields):
+    """A `random_scenario` that also mixes the fields beyond the paper's model."""
+    plain, rng = random_scenario(seed, **fields), np.random.default_rng([2, seed])
+    ues, costs = plain.num_ues, ["3*h", "h^2", "1.01^h", "log(h)", "2*(h>3)"]
+
+    def either(*options):
+        return options[rng.integers(len(options))]
+
+    carriers = plain.num_subcarriers
+    drawn = {
+        "packet_bits": either(plain.packet_bits, rng.integers(6, plain.packet_bits + 1, ues)),
+        "success_prob": either(None, None, rng.uniform(0.3, 1, ues)),
+        "age_cost": either(None, either(*costs), rng.choice(costs, ues)),
+        "period_slots": either(1, 1, 3, rng.integers(1, 6, ues)),
+        "queue": either("newest", "fifo", "none"),
+        "report_arrivals": either(False, True),
+        "battery": either(None, carriers * rng.uniform(1, 2, ues)),
+        "recharge": either(0.4, carriers / 3),
+        "recharge_prob": either(1, rng.uniform(0.3, 1, ues)),
+        "feedback_delay_slots": either(0, 1, 4),
+        "ack_loss_prob": either(0, 0.3),
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of fields without effect, and of unstable queues
+        return load_scenario(plain, **drawn | fields)
+
+
+def erasures(*chances, **fields):
+    """The classic problem: one of some UEs per slot, each with its chance of delivery."""
+    sizes = {"num_ues": len(chances), "num_subcarriers": 1, "episode_slots": 10_000}
+    return Scenario(success_prob=chances, **sizes | fields)
 
 
 def assert_same(one, other):

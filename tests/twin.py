@@ -3,6 +3,7 @@
 It draws the same counter-based random numbers, so the two must agree slot by slot.
 """
 
+import copy
 import math
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 SHADOW, SHADOW_TIME, FADE, FADE_TIME, CSI_ERROR, ARRIVAL, DELIVERY, PLACEMENT = range(8)
+PHASE, RECHARGE, ACK_LOSS = 10, 11, 12
 
 
 def splitmix(state, counter):
@@ -27,6 +29,10 @@ def error_rate(snrs, bits, symbols):
     return norm.sf((symbols * np.log2(1 + snrs).sum() - bits) * math.log(2) / math.sqrt(spread))
 
 
+def cost_of(formula, h):
+    return eval(formula.replace("^", "**"), {"h": int(h), "log": math.log})
+
+
 class Twin:
     def __init__(self, scenario, seed):
         self.s, self.seed, self.slot = scenario, seed, 0
@@ -37,7 +43,15 @@ class Twin:
         self.band = np.arange(carriers) // width
         self.bands = self.band[-1] + 1
         self.aoi, self.since_grant, self.ack = np.ones((3, ues), dtype=int)
-        self.packet_age, self.next_fade, self.next_shadow = np.zeros((3, ues), dtype=int)
+        self.next_fade, self.next_shadow = np.zeros((2, ues), dtype=int)
+        # Every packet that ever came, by its slot; and the last delivered, truly and by the ACKs.
+        self.packets = [[] for _ in range(ues)]
+        self.delivered, self.confirmed = np.full((2, ues), -1)
+        self.period = scenario.per_ue("period_slots").astype(int)
+        self.phase = [
+            (self.bits(PHASE, ue) >> 32) * int(self.period[ue]) >> 32 for ue in range(ues)
+        ]
+        self.charge, self.past = scenario.per_ue("battery"), []
         self.mean, self.gain = np.zeros(ues), np.ones((ues, self.bands))
         self.error = np.zeros((ues, self.bands), dtype=complex)
         self.avg_per, self.since_report = 0.0, []
@@ -75,56 +89,98 @@ class Twin:
                     self.gain[ue] = [-math.log(self.uniform(FADE, cell)) for cell in cells]
                 mean_ms = {"none": None, "iid": 1e-9, "block": s.coherence_ms}[s.fading]
                 self.next_fade[ue] = self.next_time(FADE_TIME, ue, mean_ms)
-            arrived = self.uniform(ARRIVAL, ue) < s.per_ue("arrival_prob")[ue]
-            self.packet_age[ue] = 0 if arrived else self.packet_age[ue] + 1
+            due = self.slot % self.period[ue] == self.phase[ue]
+            if due and self.uniform(ARRIVAL, ue) < s.per_ue("arrival_prob")[ue]:
+                self.packets[ue].append(self.slot)
         self.snr = (self.mean[:, None] * self.gain)[:, self.band]
         rho = s.csi_correlation
         seen = rho * np.sqrt(self.gain) + math.sqrt(1 - rho**2) * self.error
         self.estimate = self.mean[:, None] * np.abs(seen) ** 2
+        heads = [self.head(ue, self.confirmed[ue]) for ue in range(s.num_ues)]
+        now = {"confirmed": self.confirmed, "head": np.array(heads), "ack": self.ack}
+        now |= {"rssi": self.snr.mean(axis=1), "estimate": self.estimate, "charge": self.charge}
+        self.past.append(copy.deepcopy(now))
+
+    def head(self, ue, last):
+        """The packet that follows `last`, or without one `last` again."""
+        waiting = [slot for slot in self.packets[ue] if slot > last]
+        kept = {"fifo": waiting[:1], "newest": waiting[-1:], "none": set(waiting) & {self.slot}}
+        return next(iter(kept[self.s.queue]), last)
+
+    def known(self):
+        then = self.slot - self.s.feedback_delay_slots
+        if then >= 0:
+            return self.past[then]
+        mean = 10 ** (self.s.per_ue("snr_db") / 10)
+        first = self.past[0] | {"rssi": mean, "estimate": np.outer(mean, np.ones(self.bands))}
+        return first | {"head": first["confirmed"]}
 
     def observation(self):
+        known = self.known()
         return {
             "since_grant": self.since_grant,
             "avg_per": [self.avg_per],
-            "aoi": self.aoi,
-            "ack": self.ack,
-            "rssi_db": 10 * np.log10(self.snr.mean(axis=1)),
-            "snr_db": 10 * np.log10(self.estimate),
+            "aoi": self.slot - known["confirmed"],
+            "ack": known["ack"],
+            "rssi_db": 10 * np.log10(known["rssi"]),
+            "snr_db": 10 * np.log10(known["estimate"]),
+            "packet_age": self.slot - known["head"],
+            "battery": known["charge"],
         }
 
     def step(self, owner):
         s, owner = self.s, np.asarray(owner)
         info = {"granted": 0, "failed": 0, "above_max_per": 0}
-        self.aoi, self.since_grant, self.pers = self.aoi + 1, self.since_grant + 1, []
+        energy = {"energy_used": 0, "lost_grants": 0}
+        self.since_grant, self.pers = self.since_grant + 1, []
         for ue in sorted(set(owner.tolist()) - {s.num_ues}):
-            per = error_rate(self.snr[ue, owner == ue], s.packet_bits, s.slot_symbols)
+            self.since_grant[ue], self.ack[ue], size = 1, 0, np.sum(owner == ue)
+            if self.charge[ue] < size - 1e-9:
+                energy["lost_grants"] += 1
+                continue
+            self.charge[ue] -= size
+            energy["energy_used"] += size
+            per = error_rate(self.snr[ue, owner == ue], s.per_ue("packet_bits")[ue], s.slot_symbols)
+            per = per if s.success_prob is None else 1 - s.per_ue("success_prob")[ue]
             info["above_max_per"] += per > s.max_per
             if s.reject_above_max_per and per > s.max_per:
                 per = 1.0
-            self.ack[ue] = self.uniform(DELIVERY, ue) > per
-            if self.ack[ue]:
-                self.aoi[ue] = self.packet_age[ue] + 1
-            self.since_grant[ue] = 1
+            arrives = self.uniform(DELIVERY, ue) > per
+            if arrives:
+                self.delivered[ue] = self.head(ue, self.delivered[ue])
+            if arrives and self.uniform(ACK_LOSS, ue) > s.ack_loss_prob:
+                self.ack[ue], self.confirmed[ue] = 1, self.delivered[ue]
             self.pers.append(per)
-            self.since_report.append(1 - self.ack[ue])
+            self.since_report.append(1 - arrives)
             info["granted"] += 1
-            info["failed"] += 1 - self.ack[ue]
+            info["failed"] += 1 - arrives
+        lucky = [self.uniform(RECHARGE, ue) for ue in range(s.num_ues)] < s.per_ue("recharge_prob")
+        self.charge = np.minimum(self.charge + lucky * s.per_ue("recharge"), s.per_ue("battery"))
         self.slot += 1
+        self.aoi = self.slot - self.delivered
         if self.slot % s.report_slots == 0 and self.since_report:
             self.avg_per, self.since_report = np.mean(self.since_report), []
         self.begin_slot()
-        return info | {"mean_aoi": np.average(self.aoi, weights=s.per_ue("weights"))}
+        info["mean_aoi"] = np.average(self.aoi, weights=s.per_ue("weights"))
+        if s.age_cost is not None:
+            costs = map(cost_of, np.resize(s.age_cost, s.num_ues), self.aoi)
+            info["mean_cost"] = np.average(list(costs), weights=s.per_ue("weights"))
+        return info | (energy if s.battery is not None else {})
 
-    def nominal(self, snrs):
+    def nominal(self, snrs, ue):
         """Sub-carriers, taken in this order and in fractions, that make the argument of Q 1.5."""
         s = self.s
+        if s.success_prob is not None:
+            return 1
 
         def short(count, pool):
             share = np.clip(count - np.arange(len(pool)), 0, 1)
             return missing(share @ np.log(1 + pool), share @ (1 - (1 + pool) ** -2))
 
         def missing(nats, spread):
-            needed = s.packet_bits * math.log(2) + 1.5 * math.sqrt(s.slot_symbols * spread)
+            needed = s.per_ue("packet_bits")[ue] * math.log(2) + 1.5 * math.sqrt(
+                s.slot_symbols * spread
+            )
             return needed - s.slot_symbols * nats
 
         if short(len(snrs), snrs) <= 0:
@@ -136,9 +192,11 @@ class Twin:
         """The allocation of a priority action."""
         s, total = self.s, self.s.num_subcarriers
         priority, margin = np.clip(np.asarray(action, dtype=float), -1, 1).reshape(2, -1)
-        rssi, trust = self.snr.mean(axis=1), s.csi_correlation**2
-        believed = (trust * self.estimate + (1 - trust) * rssi[:, None])[:, self.band]
-        by_quality = np.argsort(-self.estimate[:, self.band], axis=1, kind="stable")
+        known, trust = self.known(), s.csi_correlation**2
+        rssi, estimate = known["rssi"], known["estimate"]
+        by_band = level == "full-csi" and s.success_prob is None
+        believed = (trust * estimate + (1 - trust) * rssi[:, None])[:, self.band]
+        by_quality = np.argsort(-estimate[:, self.band], axis=1, kind="stable")
         owner = np.full(total, s.num_ues)
 
         def best_free(ue):
@@ -146,23 +204,31 @@ class Twin:
 
         def ask(ue, carriers):
             if level == "full-csi":
-                nominal = self.nominal(believed[ue, carriers])
+                nominal = self.nominal(believed[ue, carriers], ue)
             elif level == "ack-rssi":
-                nominal = self.nominal(rssi[[ue]])
+                nominal = self.nominal(rssi[[ue]], ue)
             else:
                 mean = np.mean(10 ** (s.per_ue("snr_db") / 10), keepdims=True)
-                nominal = np.clip(self.nominal(mean), 1, total)
-            return int(np.clip(nominal * 3 ** margin[ue], 1, total) + 0.5)
+                nominal = np.clip(self.nominal(mean, ue), 1, total)
+            size = int(np.clip(nominal * 3 ** margin[ue], 1, total) + 0.5)
+            if s.battery is None:
+                return size
+            size = min(size, int(s.per_ue("battery")[ue]))
+            short = level != "blind" and known["charge"][ue] < size - 1e-9
+            return total + 1 if short or margin[ue] == -1 else size
 
         grants, left = {}, total
         for ue in sorted(range(s.num_ues), key=lambda u: (-priority[u], -self.since_grant[u])):
             if ask(ue, by_quality[ue]) <= left and ask(ue, best_free(ue)) <= left:
                 grants[ue] = ask(ue, best_free(ue))
                 left -= grants[ue]
-                if level == "full-csi":
+                if by_band:
                     owner[best_free(ue)[: grants[ue]]] = ue
+        if not grants:
+            return owner
+        left *= s.battery is None
         extras = np.diff(left * np.cumsum(list(grants.values())) // (total - left), prepend=0)
-        if level == "full-csi":
+        if by_band:
             for ue, extra in zip(grants, extras, strict=True):
                 owner[best_free(ue)[:extra]] = ue
             return owner
@@ -173,5 +239,6 @@ class Twin:
 
         start = (self.bits(PLACEMENT, 0) >> 32) * total >> 32
         comb = np.roll(sorted(range(total), key=place_on_comb), -start)
-        owner[comb] = np.repeat(list(grants), np.array(list(grants.values())) + extras)
+        owners = np.repeat(list(grants), np.array(list(grants.values())) + extras)
+        owner[comb[: len(owners)]] = owners
         return owner

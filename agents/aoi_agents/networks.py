@@ -1,6 +1,6 @@
 """Networks that share their weights over UEs, so that they fit a network of any size."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import torch
 from gymnasium import spaces
@@ -17,8 +17,15 @@ from aoi_gym.toolkit.model import AGE, FIRST_BAND
 _HEADS = 2
 
 
-def row_layout(observation_space: spaces.Space, action_space: spaces.Space) -> tuple[int, int]:
-    """The number of UEs, and of features per UE."""
+class Row(NamedTuple):
+    """A UE's features: how many, and how many of them are extra columns at the end."""
+
+    length: int
+    more: int = 0
+
+
+def row_layout(observation_space: spaces.Space, action_space: spaces.Space) -> tuple[int, Row]:
+    """The number of UEs, and their features."""
     ues = 0
     if isinstance(action_space, spaces.Discrete):
         ues = int(action_space.n)
@@ -26,8 +33,9 @@ def row_layout(observation_space: spaces.Space, action_space: spaces.Space) -> t
         ues = action_space.shape[0] // 2
     if ues and isinstance(observation_space, spaces.Box):
         length, rest = divmod(observation_space.shape[0], ues)
-        if rest == 0 and (length == AGE or length >= FIRST_BAND):
-            return ues, length
+        more = len(getattr(observation_space, "columns", ()))
+        if rest == 0 and (length - more == AGE or length - more >= FIRST_BAND):
+            return ues, Row(length, more)
     raise InputError(
         "the shared network does not fit these spaces: "
         "use observation='vector', with action='priority' or 'select'"
@@ -40,32 +48,35 @@ class UeNetwork(nn.Module):
     A UE's bands enter as their mean and their best, so their number does not matter either.
     """
 
-    def __init__(self, row_length: int, width: int, outputs: int, extras: int = 0) -> None:
+    more = 0
+
+    def __init__(self, row: Row, width: int, outputs: int, extras: int = 0) -> None:
         super().__init__()
-        self.row_length = row_length
-        features = FIRST_BAND + 2 if row_length > FIRST_BAND else row_length
-        features += extras
+        self.row_length, self.more = row
+        plain = row.length - row.more
+        features = (FIRST_BAND + 2 if plain > FIRST_BAND else plain) + row.more + extras
         self.embed = nn.Linear(features, width)
         self.own = nn.Linear(width, width)
         self.context = nn.Linear(width, width, bias=False)
         self.head = nn.Linear(width, outputs)
         self.direct = nn.Linear(features, outputs, bias=False)
-        if row_length > FIRST_BAND:
+        if plain > FIRST_BAND:
             self.urgency = nn.Linear(width, _HEADS, bias=False)
             self.rivalry = nn.Linear(_HEADS, width, bias=False)
 
     def forward(self, obs: torch.Tensor, extras: torch.Tensor | None = None) -> torch.Tensor:
         """From (batch, UEs × row), and any (batch, UEs, extras), to (batch, UEs, outputs)."""
         rows = obs.reshape(len(obs), -1, self.row_length)
-        if self.row_length > FIRST_BAND:
-            bands = rows[..., FIRST_BAND:]
+        plain = self.row_length - self.more
+        if plain > FIRST_BAND:
+            bands = rows[..., FIRST_BAND:plain]
             pooled = bands.mean(dim=-1, keepdim=True), bands.amax(dim=-1, keepdim=True)
-            rows = torch.cat([rows[..., :FIRST_BAND], *pooled], dim=-1)
+            rows = torch.cat([rows[..., :FIRST_BAND], *pooled, rows[..., plain:]], dim=-1)
         if extras is not None:
             rows = torch.cat([rows, extras], dim=-1)
         embedded = self.embed(rows).relu_()
         hidden = self.own(embedded).add_(self.context(embedded.mean(dim=1, keepdim=True)))
-        if self.row_length > FIRST_BAND:
+        if plain > FIRST_BAND:
             hidden.add_(self.rivalry(_contention(bands, self.urgency(embedded))))
         return self.head(hidden.relu_()) + self.direct(rows)
 
@@ -82,10 +93,10 @@ def _contention(bands: torch.Tensor, urgency: torch.Tensor) -> torch.Tensor:
 class Actor(nn.Module):
     """The mean ``priority`` action, or the logits of ``select``. It starts at all zeros."""
 
-    def __init__(self, row_length: int, width: int, selects: bool) -> None:
+    def __init__(self, row: Row, width: int, selects: bool) -> None:
         super().__init__()
         self.selects = selects
-        self.ues = UeNetwork(row_length, width, 1 if selects else 2)
+        self.ues = UeNetwork(row, width, 1 if selects else 2)
         for weights in (self.ues.head.weight, self.ues.head.bias, self.ues.direct.weight):
             nn.init.zeros_(weights)
 
@@ -102,10 +113,10 @@ class Actor(nn.Module):
 class _ActorAndCritic(nn.Module):
     """Has the interface of SB3's MlpExtractor, and gives the final outputs as its latents."""
 
-    def __init__(self, row_length: int, width: int, selects: bool) -> None:
+    def __init__(self, row: Row, width: int, selects: bool) -> None:
         super().__init__()
-        self.actor = Actor(row_length, width, selects)
-        self.critic = UeNetwork(row_length, width, 4)
+        self.actor = Actor(row, width, selects)
+        self.critic = UeNetwork(row, width, 4)
         self.value = nn.Sequential(nn.Linear(4, width), nn.SiLU(), nn.Linear(width, 1))
 
     def forward(self, obs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
@@ -175,9 +186,9 @@ class SharedUePolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         if self.use_sde:
             raise InputError("use_sde=True does not work with the shared network: turn it off")
-        num_ues, row_length = row_layout(self.observation_space, self.action_space)
+        num_ues, row = row_layout(self.observation_space, self.action_space)
         self._selects = isinstance(self.action_space, spaces.Discrete)
-        self.mlp_extractor = _ActorAndCritic(row_length, self.width, self._selects)  # type: ignore[assignment]
+        self.mlp_extractor = _ActorAndCritic(row, self.width, self._selects)  # type: ignore[assignment]
         self.value_net = nn.Identity()  # type: ignore[assignment]
         if not self._selects:
             self.log_std = nn.Parameter(torch.full((3,), float(self.log_std_init)))

@@ -8,15 +8,15 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from stable_baselines3.sac import policies as sac
 from torch import nn
 
-from aoi_agents.networks import Actor, UeNetwork, row_layout
+from aoi_agents.networks import Actor, Row, UeNetwork, row_layout
 
 
 class _QValues(nn.Module):
     """Dueling form: a value pooled over the UEs, plus each UE's advantage."""
 
-    def __init__(self, row_length: int, width: int) -> None:
+    def __init__(self, row: Row, width: int) -> None:
         super().__init__()
-        self.ues = UeNetwork(row_length, width, 2)
+        self.ues = UeNetwork(row, width, 2)
 
     def forward(self, obs: torch.Tensor) -> torch.Tensor:
         advantage, value = self.ues(obs).unbind(dim=-1)
@@ -33,8 +33,8 @@ class SharedUeDqnPolicy(DQNPolicy):
     def make_q_net(self) -> QNetwork:
         """SB3's Q-network with the shared one inside."""
         network = super().make_q_net()
-        row_length = row_layout(self.observation_space, self.action_space)[1]
-        network.q_net = nn.Sequential(_QValues(row_length, self.width)).to(self.device)
+        row = row_layout(self.observation_space, self.action_space)[1]
+        network.q_net = nn.Sequential(_QValues(row, self.width)).to(self.device)
         return network
 
     def deterministic_actor(self) -> nn.Module:
@@ -59,9 +59,9 @@ class _LogStd(nn.Module):
 class _ActionValue(nn.Module):
     """Sees each UE's row beside its priority and margin, and pools over the UEs."""
 
-    def __init__(self, row_length: int, width: int) -> None:
+    def __init__(self, row: Row, width: int) -> None:
         super().__init__()
-        self.ues = UeNetwork(row_length, width, 1, extras=2)
+        self.ues = UeNetwork(row, width, 1, extras=2)
 
     def forward(self, obs_and_action: torch.Tensor) -> torch.Tensor:
         ues = obs_and_action.shape[1] // (self.ues.row_length + 2)
@@ -80,17 +80,17 @@ class SharedUeSacPolicy(sac.SACPolicy):
     def make_actor(self, features_extractor: Any = None) -> sac.Actor:
         """SB3's actor with the shared one inside."""
         actor: Any = super().make_actor(features_extractor)
-        row_length = row_layout(self.observation_space, self.action_space)[1]
-        actor.latent_pi = Actor(row_length, self.width, selects=False)
+        row = row_layout(self.observation_space, self.action_space)[1]
+        actor.latent_pi = Actor(row, self.width, selects=False)
         actor.mu, actor.log_std = nn.Identity(), _LogStd()
         return actor.to(self.device)
 
     def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:
         """SB3's critics with shared ones inside."""
         critic = super().make_critic(features_extractor)
-        row_length = row_layout(self.observation_space, self.action_space)[1]
+        row = row_layout(self.observation_space, self.action_space)[1]
         for place in range(critic.n_critics):
-            critic.q_networks[place] = _ActionValue(row_length, self.width)
+            critic.q_networks[place] = _ActionValue(row, self.width)
             critic.add_module(f"qf{place}", critic.q_networks[place])
         return critic.to(self.device)
 

@@ -14,10 +14,8 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 
 from aoi_gym import InputError, load_scenario
 from aoi_gym.toolkit.model import FIELDS, ScenarioLike
-from aoi_gym.toolkit.simulation import INFO_COUNTS, AoiVectorEnv, scenario_option
+from aoi_gym.toolkit.simulation import AoiVectorEnv, scenario_option
 from aoi_gym.toolkit.support import check_count, warn
-
-_INFO_KEYS = ("mean_aoi", *INFO_COUNTS)
 
 
 class AoiVecEnv(VecEnv):
@@ -144,5 +142,6 @@ class AoiVecEnv(VecEnv):
 
 
 def _unbatched(infos: dict[str, Any]) -> list[dict[str, Any]]:
-    columns = [infos[key].tolist() for key in _INFO_KEYS]
-    return [dict(zip(_INFO_KEYS, row, strict=True)) for row in zip(*columns, strict=True)]
+    keys = [key for key in infos if not key.startswith(("_", "final_"))]
+    columns = [infos[key].tolist() for key in keys]
+    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from gymnasium import Space
 
 from aoi_gym.model import spaces
+from aoi_gym.model.extensions import in_use
 from aoi_gym.model.rewards import Reward, RewardSpec
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.model.scenario_file import ScenarioLike, load_scenario
@@ -57,10 +58,8 @@ class Setup(NamedTuple):
 
     def _shown_fields(self, scenario: Scenario) -> set[str]:
         """The fields that add to the observation or to ``info``."""
-        columns = spaces.extra_columns(scenario, self.level)
-        fields = set(map(spaces.field_of, columns))
-        in_dicts = {"age_cost", "battery", "report_arrivals"}
-        return fields if self.observation == "vector" else fields & in_dicts
+        in_info = {"age_cost", "battery"} & set(in_use(scenario))
+        return spaces.shown_fields(scenario, self.level, self.observation) | in_info
 
 
 def scenario_option(options: Any, also_known: Collection[str] = ()) -> ScenarioChange | None:

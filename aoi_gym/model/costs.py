@@ -110,13 +110,13 @@ class Costs:
         self.shape_of = np.resize([places[shape] for shape in shapes], num_ues)
         self.factors = np.resize(factors, num_ues)
 
-    def __call__(self, ages: np.ndarray) -> np.ndarray:
-        """The cost of each of the ages, shape (..., UEs)."""
+    def without_factors(self, ages: np.ndarray) -> np.ndarray:
+        """Each UE's shape at its ages, shape (..., UEs)."""
         costs = np.zeros(np.shape(ages))
         for place, shape in enumerate(self.shapes):
             own = self.shape_of == place
             costs[..., own] = shape(ages[..., own])
-        return costs * self.factors
+        return costs
 
     def table(self, oldest: int) -> np.ndarray:
         """Each shape at the ages 0 … `oldest`, with 0 at the age 0, which never comes."""

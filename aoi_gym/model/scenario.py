@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -289,3 +289,13 @@ def unchecked(scenario: Scenario, **fields: Any) -> Scenario:
     changed = object.__new__(type(scenario))
     vars(changed).update(vars(scenario), **fields)
     return changed
+
+
+def without(scenario: Scenario, fields: Collection[str]) -> Scenario:
+    """A scenario with some mechanisms off. A link cannot be, so there each UE is the mean one."""
+    off = {name: getattr(Scenario, name) for name in fields}
+    if "packet_bits" in off:
+        off["packet_bits"] = round(np.mean(scenario.packet_bits))
+    if "success_prob" in off and scenario.success_prob is not None:
+        off["success_prob"] = float(np.mean(scenario.success_prob))
+    return unchecked(scenario, **off) if off else scenario

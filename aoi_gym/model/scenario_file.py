@@ -4,9 +4,11 @@ import itertools
 import json
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.support.errors import InputError, check_choice, shown, unknown
@@ -16,6 +18,7 @@ from aoi_gym.support.text import legacy_readings, read_toml
 
 FORMAT = 1
 MAX_GRID = 10_000
+_OF_OTHER_ENVS = ("frameskip", "from_pixels")
 
 _PAPER = {
     "num_ues": 1000,
@@ -40,11 +43,15 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "paper": _PAPER,
 }
 
-ScenarioLike = Scenario | str | os.PathLike[str]
+ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+
+class _KeywordError(InputError, TypeError):
+    """TorchRL tries these keywords on any env, and drops them on a TypeError with these words."""
 
 
 def load_scenario(name_or_path: ScenarioLike = "small", **overrides: Any) -> Scenario:
-    """A built-in scenario, a TOML file's, or a given one, with some fields replaced.
+    """A built-in scenario, a TOML file's, a dict's or a given one, with some fields replaced.
 
     Where `episode_slots` is cut to the inherited warm-up or less, the warm-up becomes a tenth.
     """
@@ -52,8 +59,16 @@ def load_scenario(name_or_path: ScenarioLike = "small", **overrides: Any) -> Sce
         if not overrides:
             return name_or_path
         fields = {name: getattr(name_or_path, name) for name in FIELDS}
+    elif isinstance(name_or_path, Mapping):
+        fields = dict(name_or_path)
+        check_format(fields.pop("format", FORMAT), FORMAT)
+        fields = _merge(
+            SCENARIOS[check_choice("base", fields.pop("base", "small"), SCENARIOS)], fields
+        )
     elif not isinstance(name_or_path, str | os.PathLike):
-        raise InputError(f"scenario={shown(name_or_path)}: use a name, a TOML path or a Scenario")
+        raise InputError(
+            f"scenario={shown(name_or_path)}: use a name, a TOML path, a dict or a Scenario"
+        )
     elif name_or_path in SCENARIOS:
         fields = SCENARIOS[str(name_or_path)]
     else:
@@ -62,13 +77,14 @@ def load_scenario(name_or_path: ScenarioLike = "small", **overrides: Any) -> Sce
 
 
 def scenario_grid(
-    base: ScenarioLike, vary: Mapping[str, Sequence[Any]], /, **overrides: Any
+    base: ScenarioLike, vary: Mapping[str, Iterable[Any]], /, **overrides: Any
 ) -> list[tuple[dict[str, Any], Scenario]]:
     """Each combination of the fields' values, with its scenario."""
+    vary = {name: _as_list(values) for name, values in vary.items()}
     for field, values in vary.items():
         if isinstance(values, str) or not isinstance(values, Sequence) or not values:
             raise InputError(f"vary {field}={shown(values)}: give a list of one or more values")
-    size = math.prod(len(values) for values in vary.values())
+    size = math.prod(len(list(values)) for values in vary.values())
     if size > MAX_GRID:
         raise InputError(f"the grid has {size:,} points: use at most {MAX_GRID:,}")
     points = [dict(zip(vary, row, strict=True)) for row in itertools.product(*vary.values())]
@@ -102,12 +118,18 @@ def save_scenario(
     write_text(path, "".join(lines))
 
 
+def _as_list(values: Any) -> Any:
+    return values.tolist() if isinstance(values, np.ndarray) else values
+
+
 def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _merge(fields: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
     for name in overrides:
+        if name in _OF_OTHER_ENVS:
+            raise _KeywordError(f"unexpected keyword argument {name!r}: it is no scenario field")
         check_choice("scenario field", name, FIELDS)
     slots, warmup = overrides.get("episode_slots"), fields.get("warmup_slots")
     if isinstance(slots, int | float) and isinstance(warmup, int) and slots <= warmup:

@@ -11,6 +11,7 @@ from aoi_gym.model.scenario import Scenario
 # Columns of a UE's row in the vector observation. The bands follow the last.
 WAIT, AVG_PER, WEIGHT, ARRIVALS, AGE, ACK, RSSI, NOMINAL, FIRST_BAND = range(9)
 FEATURE_LIMIT = 5.0
+DB_SCALE = 20.0
 DB_LIMIT = 200.0  # observed SNRs are clipped here, so that zero gain stays finite
 
 OBSERVATIONS = ("vector", "dict")
@@ -68,6 +69,13 @@ def extra_columns(scenario: Scenario, level: str) -> tuple[str, ...]:
 def field_of(column: str) -> str:
     """The scenario field that brings an extra column."""
     return _EXTRA_COLUMNS[column][0]
+
+
+def shown_fields(scenario: Scenario, level: str, form: str) -> set[str]:
+    """The fields beyond the paper's model that add to an observation."""
+    if form == "vector":
+        return set(map(field_of, extra_columns(scenario, level)))
+    return {field_of(key) for key in keys(scenario, level) if key not in KEYS[level]}
 
 
 def plain_length(scenario: Scenario, level: str) -> int:

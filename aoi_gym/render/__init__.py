@@ -1,4 +1,4 @@
-"""Pictures of an episode: the time-frequency grid, the ages, and their running mean."""
+"""Pictures of an episode: who was served, the ages, and their running mean."""
 
 import logging
 from typing import Any
@@ -30,7 +30,7 @@ class Viewer:
         if simulator.scenario is not self._history.scenario:
             self.close()
             self._history = History(simulator.scenario)
-        self._history.record(simulator.state, net)
+        self._history.record(simulator, net)
         if self._mode == "human":
             self.render()
 

@@ -13,11 +13,11 @@ _COLOURS = (33, 208, 34, 135, 37, 178, 205, 70, 69, 173, 43, 141, 142, 75, 211, 
 def draw_text(history: History) -> str:
     """A line per recent slot, a bar per UE, and the mean age. Wide networks are thinned out."""
     scenario = history.scenario
-    owners, failed = history.grid()
+    owners, failed = np.array(history.owners), np.array(history.failed)
     width = min(_WIDTH, scenario.num_subcarriers)
     carriers = np.arange(width) * scenario.num_subcarriers // width
     lines = [
-        f"slot {history.slot}  mean age {history.mean_aoi:.2f}  "
+        f"slot {history.slot}  {history.words} {history.mean:.2f}  "
         f"running mean {history.running_mean:.2f}",
         f"{'slot':>6} sub-carriers 0 to {scenario.num_subcarriers - 1} by UE (x failed, . idle)",
     ]
@@ -34,4 +34,8 @@ def draw_text(history: History) -> str:
     bars = "".join(_BARS[(len(_BARS) * group.max() - 1) // oldest] for group in groups)
     lines.append(f"{'age':>6} {bars}")
     lines.append(f"{'':>6} UEs 0 to {scenario.num_ues - 1}; the oldest is at {oldest} slots")
+    if history.charge is not None:
+        groups = np.array_split(history.charge, len(groups))
+        fills = "".join(_BARS[round((len(_BARS) - 1) * group.min())] for group in groups)
+        lines.append(f"{'charge':>6} {fills}")
     return "\n".join(lines) + "\n"

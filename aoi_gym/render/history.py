@@ -1,52 +1,73 @@
 """The recent past of one network, as far as a picture needs it."""
 
+import collections
+
 import numpy as np
 
 from aoi_gym.model.scenario import Scenario
-from aoi_gym.simulator.state import GRANTED, State
+from aoi_gym.simulator.battery import Battery
+from aoi_gym.simulator.simulator import Simulator
+from aoi_gym.simulator.state import GRANTED
 
-WINDOW_SLOTS = 24
+WINDOW_SLOTS = 32
+IDLE, DELIVERED, FAILED, SILENT = range(4)  # what became of a UE in a slot
 _CURVE_POINTS = 2000
+_MOST_ROWS = 48
+
+
+def events(simulator: Simulator, net: int) -> np.ndarray:
+    """What became of each UE in a network's last slot, and `IDLE` at the end for no UE."""
+    outcome, battery = simulator.state.outcome, simulator.mechanism(Battery)
+    found, grants = np.zeros(outcome.aoi.shape[1] + 1, np.int8), outcome.counts[net, GRANTED]
+    found[outcome.ues[net, :grants]] = np.where(outcome.delivered[net, :grants], DELIVERED, FAILED)
+    if battery is not None:
+        found[battery.silent.ues[net, : battery.silent.size[net]]] = SILENT
+    return found
 
 
 class History:
-    """The last allocations and their failures, the ages now, and the mean age so far."""
+    """The last slots, with the latest last, and the mean age or cost so far.
+
+    Attributes:
+        ues: The UEs that `ages` and `events` follow: all, or some evenly over all.
+        charge: Each battery's share of its capacity; None without batteries.
+        curve: Slots, each with its `figure` and that figure's running mean.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+        self.scenario, rows = scenario, min(scenario.num_ues, _MOST_ROWS)
+        self.figure = "mean_aoi" if scenario.age_cost is None else "mean_cost"
+        self.words = "mean age" if scenario.age_cost is None else "mean cost"
+        self.ues = np.arange(rows) * scenario.num_ues // rows
         self._stride = max(1, scenario.episode_slots // _CURVE_POINTS)
-        self._clear()
+        self._clear(1.0)
 
-    def _clear(self) -> None:
-        shape = (WINDOW_SLOTS, self.scenario.num_subcarriers)
-        self._owners = np.full(shape, self.scenario.num_ues)
-        self._failed = np.zeros(shape, dtype=bool)
-        self._total = 0.0
-        self.slot = 0
+    def _clear(self, first: float) -> None:
+        def window() -> collections.deque[np.ndarray]:
+            return collections.deque(maxlen=WINDOW_SLOTS)
+
+        self.owners, self.failed, self.ages, self.events = (window() for _ in range(4))
+        self.slot, self._total = 0, 0.0
         self.aoi = np.ones(self.scenario.num_ues, dtype=int)
-        self.mean_aoi = self.running_mean = 1.0
-        self.curve = [(0, 1.0, 1.0)]  # slot, its mean age, the running mean
+        self.charge = None if self.scenario.battery is None else np.ones(self.scenario.num_ues)
+        self.mean = self.running_mean = first
+        self.curve = [(0, first, first)]
 
-    def record(self, state: State, net: int) -> None:
+    def record(self, simulator: Simulator, net: int) -> None:
         """Take in the network's latest slot, or start anew after a reset."""
+        state, mean = simulator.state, float(simulator.figures[self.figure][net])
         if state.clock.slot[net] == 0:
-            self._clear()
+            self._clear(mean)
             return
-        outcome, owner = state.outcome, state.plan.owner[net]
-        grants = outcome.counts[net, GRANTED]
-        lost = np.zeros(self.scenario.num_ues + 1, dtype=bool)
-        lost[outcome.ues[net, :grants]] = ~outcome.delivered[net, :grants]
-        row = self.slot % WINDOW_SLOTS
-        self._owners[row], self._failed[row] = owner, lost[owner]
-        self.slot += 1
-        self.aoi = outcome.aoi[net].copy()
-        self.mean_aoi = float(outcome.mean_aoi[net])
-        self._total += self.mean_aoi
-        self.running_mean = self._total / self.slot
+        owner, became = state.plan.owner[net].copy(), events(simulator, net)
+        self.slot, self.aoi = self.slot + 1, state.outcome.aoi[net].copy()
+        self.owners.append(owner)
+        self.failed.append(became[owner] >= FAILED)
+        self.ages.append(self.aoi[self.ues])
+        self.events.append(became[self.ues])
+        if self.charge is not None:
+            self.charge = simulator.mechanism(Battery).charge[net] / self.scenario.per_ue("battery")
+        self._total += mean
+        self.mean, self.running_mean = mean, self._total / self.slot
         if self.slot % self._stride == 0:
-            self.curve.append((self.slot, self.mean_aoi, self.running_mean))
-
-    def grid(self) -> tuple[np.ndarray, np.ndarray]:
-        """Owners and failures, shape (`WINDOW_SLOTS`, sub-carriers), with the latest slot last."""
-        order = (np.arange(WINDOW_SLOTS) + self.slot) % WINDOW_SLOTS
-        return self._owners[order], self._failed[order]
+            self.curve.append((self.slot, mean, self.running_mean))

@@ -1,26 +1,25 @@
 """A frame as a matplotlib figure."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import hsv_to_rgb
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from aoi_gym.render.history import WINDOW_SLOTS, History
+from aoi_gym.render.history import DELIVERED, FAILED, SILENT, WINDOW_SLOTS, History
 from aoi_gym.support.text import printable
 
 _SIZE = {"figsize": (4.8, 5.6), "dpi": 100}
 _MOST_BARS = 200
-_PIXELS_PER_SLOT = 8
-
-
-def _ue_colours(num_ues: int) -> np.ndarray:
-    """A colour per UE, with neighbours far apart in hue, and white for idle at the end."""
-    ue = np.arange(num_ues)
-    hsv = np.stack([ue * 0.618034 % 1, 0.45 + 0.15 * (ue % 3), 0.97 - 0.12 * (ue % 2)], axis=-1)
-    return np.vstack([hsv_to_rgb(hsv), np.ones(3)])
+_MARKS: dict[int, dict[str, Any]] = {
+    DELIVERED: {"label": "delivered", "marker": "o", "color": "#0072B2", "mew": 0},
+    FAILED: {"label": "failed", "marker": "x", "color": "#D50000", "mew": 1.3},
+    SILENT: {"label": "no energy", "marker": "s", "color": "k", "mfc": "none"},
+}
+_SHADES = ListedColormap(np.linspace([1.0, 1, 1], [0.93, 0.62, 0.15], 32))
 
 
 class Picture:
@@ -37,21 +36,27 @@ class Picture:
             FigureCanvasAgg(self._figure)
         self.has_window = self._figure.canvas.required_interactive_framework is not None
         scenario = history.scenario
-        self._colours = _ue_colours(scenario.num_ues)
-        layout = {"left": 0.14, "right": 0.96, "top": 0.89, "bottom": 0.08, "hspace": 0.58}
+        layout = {"left": 0.14, "right": 0.88, "top": 0.87, "bottom": 0.08, "hspace": 0.55}
         self._grid, self._ages, self._mean = self._figure.subplots(
-            3, height_ratios=[2.2, 1, 1], gridspec_kw=layout
+            3, height_ratios=[2.8, 1, 1], gridspec_kw=layout
         )
         self._heading = self._figure.suptitle("", fontsize=11, parse_math=False)
-        self._image = self._grid.imshow(
-            np.ones((1, 1, 3)), aspect="auto", origin="lower", interpolation="nearest"
-        )
-        self._grid.set_title("a colour per UE; a black stripe marks a failure", fontsize=8, pad=3)
+        self._lay_out_grid()
         # Past the width of the axes, one bar stands for several UEs and shows their oldest.
         bars = min(scenario.num_ues, _MOST_BARS)
         self._first_ue = np.arange(bars) * scenario.num_ues // bars
         widths = np.diff(self._first_ue, append=scenario.num_ues)
         self._bars = self._ages.bar(self._first_ue - 0.45, 1, widths - 0.1, align="edge")
+        for bar in self._bars:
+            bar.set_facecolor(_SHADES(31))
+        if scenario.battery is not None:
+            right = self._ages.twinx()
+            (self._charges,) = right.plot(
+                self._first_ue, np.ones(bars), "k_", ms=min(200 / bars, 12)
+            )
+            right.set_ylim(0, 105)
+            right.set_ylabel("charge (%), dashes", fontsize=8)
+            right.tick_params(labelsize=8)
         self._ages.set_xlim(-0.6, scenario.num_ues - 0.4)
         (self._slot_line,) = self._mean.plot([], [], color="0.7", lw=0.8, label="in the slot")
         (self._running_line,) = self._mean.plot([], [], color="k", lw=1.5, label="running mean")
@@ -59,31 +64,57 @@ class Picture:
             fontsize=7, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.9), frameon=False
         )
         by_ue = "UE" if bars == scenario.num_ues else "UE (a bar is the oldest of its UEs)"
-        labels = [("slot", "sub-carrier"), (by_ue, "age (slots)"), ("slot", "mean age")]
-        for axes, (x, y) in zip(self._figure.axes, labels, strict=True):
+        rows = (
+            "UE" if len(history.ues) == scenario.num_ues else f"UE ({len(history.ues)} are shown)"
+        )
+        labels = [("slot", rows), (by_ue, "age (slots)"), ("slot", history.words)]
+        for axes, (x, y) in zip((self._grid, self._ages, self._mean), labels, strict=True):
             axes.set_xlabel(x, fontsize=9, labelpad=1)
             axes.set_ylabel(y, fontsize=9)
             axes.tick_params(labelsize=8)
-            axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+            axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+
+    def _lay_out_grid(self) -> None:
+        """A row per UE and a column per slot: the age as a shade, and each grant as a mark."""
+        axes, ues = self._grid, self._history.ues
+        self._image = axes.imshow(
+            np.ones((1, 1)), _SHADES, aspect="auto", origin="lower", interpolation="nearest"
+        )
+        scale = self._figure.colorbar(self._image, cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+        scale.set_label("age (slots)", fontsize=8, labelpad=1)
+        scale.ax.tick_params(labelsize=8)
+        kinds = [DELIVERED, FAILED] + [SILENT] * (self._history.charge is not None)
+        size = min(130 / len(ues), 5.5)
+        self._marks = {kind: axes.plot([], [], ls="", ms=size, **_MARKS[kind])[0] for kind in kinds}
+        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 0.97), "handletextpad": 0}
+        axes.legend(fontsize=8, ncols=3, frameon=False, markerscale=5 / size, **place)
+        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        axes.yaxis.set_major_formatter(
+            FuncFormatter(lambda row, _: str(ues.take(int(row), mode="clip")))
+        )
 
     def update(self, beside: Sequence[History] = ()) -> None:
         """Bring the figure to the latest slot, on axes that fit the histories `beside` it too."""
         history, everyone = self._history, [self._history, *beside]
-        owners, failed = history.grid()
-        shift = min(history.slot - WINDOW_SLOTS, 0)  # the first slots fill in from the left
-        owners, failed = np.roll(owners, shift, axis=0), np.roll(failed, shift, axis=0)
-        cells = np.repeat(self._colours[owners.T][:, :, None], _PIXELS_PER_SLOT, axis=2)
-        cells[:, :, 2:5][failed.T] = 0.0
-        cells[:, :, -1] = 1.0
-        self._image.set_data(cells.reshape(len(cells), -1, 3))
-        last = max(history.slot, WINDOW_SLOTS)
-        self._image.set_extent((last - WINDOW_SLOTS + 0.5, last + 0.5, -0.5, len(cells) - 0.5))
+        last, rows = max(history.slot, WINDOW_SLOTS), len(history.ues)
+        oldest = _round_up(max(np.max([one.aoi.max(), *map(max, one.ages)]) for one in everyone))
+        ages = np.full((WINDOW_SLOTS, rows), np.nan)  # the first slots fill in from the left
+        ages[: len(history.ages)] = np.reshape(history.ages, (-1, rows))
+        self._image.set_data(ages.T)
+        self._image.set_clim(0, oldest)
+        self._image.set_extent((last - WINDOW_SLOTS + 0.5, last + 0.5, -0.5, rows - 0.5))
+        self._grid.set(xlim=(last - WINDOW_SLOTS + 0.5, last + 0.5), ylim=(-0.5, rows - 0.5))
+        for kind, marks in self._marks.items():
+            columns, places = np.nonzero(np.reshape(history.events, (-1, rows)) == kind)
+            marks.set_data(last - WINDOW_SLOTS + 1 + columns, places)
 
-        groups = np.split(history.aoi, self._first_ue[1:])
-        for bar, first, ages in zip(self._bars, self._first_ue, groups, strict=True):
-            bar.set_height(ages.max())
-            bar.set_facecolor(self._colours[first + ages.argmax()])
-        self._ages.set_ylim(0, _round_up(max(one.aoi.max() for one in everyone)))
+        for bar, age in zip(
+            self._bars, np.maximum.reduceat(history.aoi, self._first_ue), strict=True
+        ):
+            bar.set_height(age)
+        self._ages.set_ylim(0, oldest)
+        if history.charge is not None:
+            self._charges.set_ydata(100 * np.minimum.reduceat(history.charge, self._first_ue))
 
         slots, means, running = np.array(history.curve).T
         self._slot_line.set_data(slots, means)
@@ -92,7 +123,7 @@ class Picture:
         self._mean.set_ylim(0, _round_up(max(point[1] for one in everyone for point in one.curve)))
         name = f"{self._title[:44]}\n" if self._title else ""
         self._heading.set_text(
-            f"{name}slot {history.slot}: mean age so far {history.running_mean:.2f}"
+            f"{name}slot {history.slot}: {history.words} so far {history.running_mean:.4g}"
         )
         self._heading.set_y(0.995 if name else 0.97)
 
@@ -119,6 +150,6 @@ class Picture:
 
 
 def _round_up(value: float) -> float:
-    """The next of 5, 10, 20, 50, …, so that axes seldom jump between frames."""
-    decade = 10 ** np.floor(np.log10(max(value, 5)))
-    return float(next(step * decade for step in (1, 2, 5, 10) if step * decade >= max(value, 5)))
+    """The next of 1, 2, 5, 10, …, so that axes seldom jump between frames."""
+    decade = 10 ** np.floor(np.log10(value or 1))
+    return float(next(step * decade for step in (1, 2, 5, 10) if step * decade >= value))

@@ -16,24 +16,30 @@ class _Prices(NamedTuple):
     table: np.ndarray  # (shapes, ages)
     shape_of: np.ndarray  # (I,)
     shares: np.ndarray  # (I,), weight × factor over the number of UEs
+    each: np.ndarray  # (B, I), without the factor
     mean: np.ndarray  # (B,)
     beyond: np.ndarray  # (1,), whether an age has passed the table
 
 
 class Cost(Mechanism):
-    """Looks costs up, and works out only those of ages past its table."""
+    """Looks costs up, and works out only those of ages past its table.
+
+    Attributes:
+        each: Each UE's cost in the last slot, shape (B, I), before its entry in `factors`.
+    """
 
     def __init__(self, scenario: Scenario, state: State) -> None:
         super().__init__(scenario, state)
         self._costs = costs = costs_of(scenario)
-        self._weights = relative_weights(scenario) / scenario.num_ues
         self._prices = _Prices(
             costs.table(costs.table_length(scenario.episode_slots)),
             costs.shape_of.astype(np.uint64),
-            self._weights * costs.factors,
+            relative_weights(scenario) / scenario.num_ues * costs.factors,
+            np.zeros(self.shape),
             np.zeros(self.shape[0]),
             np.zeros(1, bool),
         )
+        self.each, self.factors = self._prices.each, costs.factors
         self.figures = {"mean_cost": self._prices.mean}
 
     def reset(self, nets: np.ndarray, seeds: Sequence[int]) -> None:
@@ -49,7 +55,8 @@ class Cost(Mechanism):
     def _work_out(self, beyond: memoryview) -> None:
         if beyond[0]:
             for net in np.flatnonzero(np.isnan(self._prices.mean)):
-                self._prices.mean[net] = self._costs(self.state.outcome.aoi[net]) @ self._weights
+                self.each[net] = self._costs.without_factors(self.state.outcome.aoi[net])
+                self._prices.mean[net] = self.each[net] @ self._prices.shares
 
 
 @kernel
@@ -59,9 +66,10 @@ def _look_up(clock: Clock, outcome: Outcome, p: _Prices) -> None:
     for net in range(len(clock.key)):
         if not clock.active[net]:
             continue
-        aoi, total, oldest = outcome.aoi[net], 0.0, 0
+        aoi, each, total, oldest = outcome.aoi[net], p.each[net], 0.0, 0
         for ue in range(len(aoi)):
-            total += shares[ue] * table[shape_of[ue], np.uint64(min(aoi[ue], last))]
+            each[ue] = cost = table[shape_of[ue], np.uint64(min(aoi[ue], last))]
+            total += shares[ue] * cost
             oldest = max(oldest, aoi[ue])
         p.mean[net] = np.nan if oldest > last else total
         p.beyond[0] |= oldest > last

@@ -14,6 +14,7 @@ from aoi_gym.model.spaces import (
     AGE,
     ARRIVALS,
     AVG_PER,
+    DB_SCALE,
     FEATURE_LIMIT,
     FIRST_BAND,
     NOMINAL,
@@ -26,7 +27,6 @@ from aoi_gym.simulator.mechanism import Call, Mechanism, Phase
 from aoi_gym.simulator.sizing import Sizing
 from aoi_gym.simulator.state import Clock, Known, Listed, State
 
-_DB_SCALE = 20.0
 _TABULATED_AGES = 4096
 
 
@@ -77,10 +77,10 @@ def _note_channels(clock: Clock, changed: Listed, known: Known, t: _Table) -> No
         for place in range(changed.size[net] * clock.active[net]):
             ue = changed.ues[net, place]
             row = t.rows[net, ue]
-            row[RSSI] = _clipped(known.rssi_db[net, ue] / _DB_SCALE)
+            row[RSSI] = _clipped(known.rssi_db[net, ue] / DB_SCALE)
             row[NOMINAL] = _clipped(math.log(max(t.nominal[net, ue], 1.0) / t.mean_nominal))
-            for band in range(known.snr_db.shape[2]):
-                row[FIRST_BAND + band] = _clipped(known.snr_db[net, ue, band] / _DB_SCALE)
+            for band in range(known.snr_db[net].size // len(t.nominal[net])):
+                row[FIRST_BAND + band] = _clipped(known.snr_db[net, ue, band] / DB_SCALE)
 
 
 @kernel

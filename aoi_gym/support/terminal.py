@@ -1,18 +1,30 @@
 """Output for people: results on stdout, messages on stderr."""
 
+import os
+import shutil
 import sys
 from typing import Any
 
 from rich.console import Console
+from rich.text import Text
 
 from aoi_gym.support.progress import finish
 from aoi_gym.support.text import printable
 
 
-def show(renderable: Any) -> None:
-    """Print a rich table. Into a file or a pipe, rows are never wrapped."""
+def terminal_width() -> int | None:
+    """The columns of the standard output; None for a file or a pipe, unless COLUMNS is set."""
+    known = os.environ.get("COLUMNS") or (sys.stdout is not None and sys.stdout.isatty())
+    return max(shutil.get_terminal_size().columns, 20) if known else None
+
+
+def show(result: Any) -> None:
+    """Print rich's text, or else the string of anything."""
     finish()
-    Console(width=None if sys.stdout.isatty() else 200).print(renderable)
+    if isinstance(result, Text):
+        Console(width=terminal_width() or 200).print(result)
+    else:
+        print(result, flush=True)
 
 
 def tell(message: str) -> None:

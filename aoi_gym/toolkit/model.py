@@ -16,8 +16,9 @@ from aoi_gym.model.scales import (
     shadow_chance,
     typical_costs,
 )
-from aoi_gym.model.scenario import FIELDS, unchecked
+from aoi_gym.model.scenario import FIELDS, unchecked, without
 from aoi_gym.model.scenario_file import SCENARIOS, ScenarioLike, scenario_grid
 from aoi_gym.model.seeds import EVALUATION_END, TRAINING_START, VALIDATION_START
 from aoi_gym.model.spaces import ACTIONS, AGE, DB_LIMIT, FIRST_BAND, observation_space
+from aoi_gym.model.vector_reader import VectorReader
 from aoi_gym.traces.trace import load_trace

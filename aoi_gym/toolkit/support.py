@@ -39,5 +39,5 @@ from aoi_gym.support.plugins import (
     tell_of_import,
 )
 from aoi_gym.support.progress import Activity, activity, finish, watching
-from aoi_gym.support.terminal import show, tell
+from aoi_gym.support.terminal import show, tell, terminal_width
 from aoi_gym.support.text import printable, read_toml

@@ -2,11 +2,14 @@
 
 from aoi_baselines.bounds.exact import optimal_aoi, optimal_cost
 from aoi_baselines.bounds.relaxation import lower_bound
-from aoi_baselines.evaluation.evaluate import evaluate
-from aoi_baselines.policy import Policy
+from aoi_baselines.episodes.rollouts import Rollout
+from aoi_baselines.evaluation.evaluate import evaluate, rollout, sweep
+from aoi_baselines.functions import as_policy
+from aoi_baselines.policy import BatchedPolicy, Policy
 from aoi_baselines.registry import make_policy
 from aoi_baselines.reports.results import PolicyResult, Results
 from aoi_baselines.reports.stored import load_results
+from aoi_baselines.reports.sweeps import Sweep
 from aoi_baselines.theory.closed_forms import (
     optimal_cluster_size,
     round_robin_aoi,
@@ -14,9 +17,13 @@ from aoi_baselines.theory.closed_forms import (
 )
 
 __all__ = [
+    "BatchedPolicy",
     "Policy",
     "PolicyResult",
     "Results",
+    "Rollout",
+    "Sweep",
+    "as_policy",
     "evaluate",
     "load_results",
     "lower_bound",
@@ -24,6 +31,8 @@ __all__ = [
     "optimal_aoi",
     "optimal_cluster_size",
     "optimal_cost",
+    "rollout",
     "round_robin_aoi",
+    "sweep",
     "urllc_cluster_size",
 ]

@@ -1,5 +1,6 @@
 """What a policy is, and the base of those that schedule a whole batch of networks at once."""
 
+import functools
 import secrets
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
@@ -8,7 +9,7 @@ import numpy as np
 
 from aoi_gym import InputError, Scenario, env_id
 from aoi_gym.toolkit.kernels import as_keys
-from aoi_gym.toolkit.model import in_use, observation_space
+from aoi_gym.toolkit.model import VectorReader, in_use, observation_space
 from aoi_gym.toolkit.support import check_count
 
 Observation = Mapping[str, np.ndarray]
@@ -52,13 +53,31 @@ def ignored_by(policy: Any, scenario: Scenario) -> tuple[str, ...]:
     return tuple(name for name in in_use(scenario) if name not in {*heeds, *beyond_it})
 
 
+def is_built_in(policy: Any) -> bool:
+    """Whether a policy's class is one of ours."""
+    return type(policy).__module__.partition(".")[0] in ("aoi_baselines", "aoi_agents")
+
+
 class BatchedPolicy:
-    """A `Policy` that also takes a batch: one seed per network, and arrays with a batch axis."""
+    """The base of a fast scheduler, which decides for a batch of networks at once.
+
+    Set `level`, and write `decide`. It is then a `Policy` too, and `evaluate` makes it as
+    ``Class(scenario, **params)``. An ``__init__`` of your own must call this one.
+
+    Attributes:
+        level: Its level of knowledge.
+        observation: ``"dict"`` or ``"vector"``.
+        action: ``"allocation"``, ``"priority"`` or ``"select"``.
+        heeds: The fields beyond the paper's model that it takes into account. If it says, tables
+            name those that it ignores.
+        scenario: The scenario, as far as its level may know it.
+        slot: The number of the slot to decide, from 0.
+    """
 
     level = "blind"
     observation = "dict"
     action = "allocation"
-    heeds: frozenset[str] | None = None  # the `MECHANISMS` that it takes into account, if known
+    heeds: frozenset[str] | None = None
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -66,34 +85,43 @@ class BatchedPolicy:
         self.slot = 0
 
     def start(self, num_envs: int) -> None:
-        """Make the state of new episodes."""
+        """Make the state of new episodes, one in each of `num_envs` networks."""
 
     def decide(self, obs: Any) -> np.ndarray:
-        """The actions of a batch. It may reuse the array, and must not keep `obs`."""
+        """The action of each network. Observations and actions have a leading batch axis."""
         raise NotImplementedError
+
+    @functools.cached_property
+    def rngs(self) -> list[np.random.Generator]:
+        """A generator for each network, from its episode's seed. Results then fit any batch."""
+        return [np.random.default_rng(int(key)) for key in self.keys]
 
     def reset(self, seed: int | Sequence[int] | np.ndarray | None = None) -> None:
         """Start an episode, or one for each of several seeds."""
         seeds = np.array(secrets.randbits(63) if seed is None else seed, dtype=object).ravel()
         self.keys = as_keys(check_count("seed", each, low=0, high=2**64) for each in seeds)
         self.slot = 0
+        vars(self).pop("rngs", None)
         self.start(len(self.keys))
 
     def act_batch(self, obs: Any) -> np.ndarray:
-        """`act` without checks or copies, for a simulator's own arrays."""
+        """`act` without checks or copies, for a simulator's own arrays, which it must not keep."""
         actions = self.decide(obs)
         self.slot += 1
         return actions
 
     def act(self, obs: Any) -> np.ndarray:
-        """The action for one network's observation, or the actions for a batch's."""
+        """The action for one network's observation, or the actions for a batch's.
+
+        A policy on ``"dict"`` observations also takes its level's ``"vector"``.
+        """
         batch, size = self._as_batch(obs)
         if (size or 1) != len(self.keys):
             raise InputError(
                 f"the observation holds {size or 1} networks but the policy was reset for "
                 f"{len(self.keys)}: call reset first, with one seed per network"
             )
-        actions = self.act_batch(batch).copy()
+        actions = np.array(self.act_batch(batch))
         return actions if size else actions[0]
 
     def predict(
@@ -114,7 +142,9 @@ class BatchedPolicy:
         """Read-only arrays as the kernels expect them, and the batch size if there is one."""
         if "_space" not in vars(self):
             self._space: Any = observation_space(self.scenario, self.level, self.observation)
-        if isinstance(obs, Mapping) != (self.observation == "dict"):
+        if self.observation == "dict" and not isinstance(obs, Mapping):
+            obs = self._from_vector(np.asarray(obs))
+        elif isinstance(obs, Mapping) != (self.observation == "dict"):
             raise self._misfit("the observation has another form")
         wanted = self._space.spaces if self.observation == "dict" else {"vector": self._space}
         given = obs if self.observation == "dict" else {"vector": obs}
@@ -131,6 +161,15 @@ class BatchedPolicy:
         if len(leading) > 1:
             raise self._misfit("the observation's arrays differ in batch size")
         return batch.get("vector", batch), next(iter(leading.pop()), None)
+
+    def _from_vector(self, vector: np.ndarray) -> dict[str, np.ndarray]:
+        if "_reader" not in vars(self):
+            self._reader = VectorReader(self.scenario, self.level)
+        if vector.ndim not in (1, 2) or vector.shape[-1] != self._reader.length:
+            raise self._misfit(f"the observation has shape {vector.shape}")
+        if vector.dtype.kind != "f" or not self._reader.could_be(vector):
+            raise self._misfit("the observation is normalised, or of another scenario")
+        return self._reader(vector)
 
     def _misfit(self, problem: str) -> InputError:
         return InputError(

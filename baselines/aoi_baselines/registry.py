@@ -8,18 +8,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from aoi_baselines.bounds.exact import OptimalPolicy
 from aoi_baselines.episodes.best_size import best_cluster_size
 from aoi_baselines.policy import MECHANISMS, ZeroAction
 from aoi_baselines.schedulers.priced.acks import priced_acks
-from aoi_baselines.schedulers.priced.csi import PricedCsi
+from aoi_baselines.schedulers.priced.csi import priced_csi
 from aoi_baselines.schedulers.priced.erasure import on_any_link
 from aoi_baselines.schedulers.priced.rssi import PricedRssi
 from aoi_baselines.schedulers.stages.three_stage import ThreeStage
 from aoi_gym import LEVELS, InputError, Scenario, load_scenario
-from aoi_gym.toolkit.model import ScenarioLike, unchecked
+from aoi_gym.toolkit.model import ScenarioLike, without
 from aoi_gym.toolkit.support import (
     activity,
     check_choice,
@@ -106,7 +104,7 @@ POLICIES = {
         selector="aoi-index",
         assigner="recursive",
     ),
-    "priced-csi": _priced("full-csi", PricedCsi, "UEs, blocklengths and bands chosen together"),
+    "priced-csi": _priced("full-csi", priced_csi, "UEs, blocklengths and bands chosen together"),
     **{f"zero-{level}": _zero(level) for level in LEVELS},
     **{f"ppo-{level}": _pretrained(level) for level in LEVELS},
 }
@@ -131,6 +129,11 @@ def make_policy(
         return _from_agents(":wrap_model")(spec, scenario, **params)
     if isinstance(spec, type):
         return _call(spec.__name__, spec, scenario, params)
+    if callable(spec):
+        raise InputError(
+            f"policy={shown(spec)} does not say what it may know: "
+            "pass as_policy(it, level='ack-rssi'), or another level"
+        )
     if not isinstance(spec, str | os.PathLike):
         raise InputError(f"policy={shown(spec)}: use a name, a path, a class or an SB3 model")
     name, typed = split_spec(os.fspath(spec))
@@ -140,7 +143,7 @@ def make_policy(
             with activity("Searching for the best cluster size", brief=True):
                 params = params | {"cluster_size": search_size(spec, scenario, params)}
         ignored = _ignored(params.pop("ignore", []))
-        policy = _call(name, POLICIES[name].make, _without(scenario, ignored), params)
+        policy = _call(name, POLICIES[name].make, without(scenario, ignored), params)
         if ignored and policy.observation != "dict":
             raise InputError(f"ignore is for schedulers only: drop it from {name}")
         policy.heeds = policy.heeds and policy.heeds - ignored
@@ -166,16 +169,6 @@ def _ignored(names: Any) -> set[str]:
     listed = names if isinstance(names, list | tuple) else [names]
     found = {check_choice("field to ignore", name, choices) for name in listed}
     return set(MECHANISMS) if "all" in found else found
-
-
-def _without(scenario: Scenario, fields: set[str]) -> Scenario:
-    """A link cannot be off, so there each UE is taken as the mean one."""
-    off = {name: getattr(Scenario, name) for name in fields}
-    if "packet_bits" in off:
-        off["packet_bits"] = round(np.mean(scenario.packet_bits))
-    if "success_prob" in off and scenario.success_prob is not None:
-        off["success_prob"] = float(np.mean(scenario.success_prob))
-    return unchecked(scenario, **off) if off else scenario
 
 
 def wants_search(spec: Any) -> bool:
@@ -213,6 +206,9 @@ def check_policy(name: str, policy: Any) -> None:
 
 
 def _call(name: str, make: Any, scenario: Scenario, params: dict[str, Any]) -> Any:
+    if not callable(make) and not params and hasattr(make, "act"):
+        check_policy(name, make)
+        return make
     if not callable(make):
         raise InputError(f"policy {name!r} is no class: name one with level, reset and act")
     signature = inspect.signature(make)

@@ -18,8 +18,8 @@ FORBIDDEN = {
 LAYERS = {
     "aoi_gym": "support traces model kernels channels simulator render envs env vector_env "
     "scenario cli toolkit __main__",
-    "aoi_baselines": "policy theory bounds schedulers episodes registry reports evaluation paper "
-    "commands",
+    "aoi_baselines": "style policy functions theory bounds schedulers episodes registry reports "
+    "evaluation paper commands",
     "aoi_baselines.schedulers": "common stages priced",
     "aoi_agents": "shared_actor networks off_policy vec_env acting own_models storage training",
 }
@@ -101,6 +101,7 @@ def test_a_pickle_finds_what_stored_specs_and_zips_name(path):
         ),
         (
             aoi_baselines,
+            "BatchedPolicy Rollout Sweep as_policy rollout sweep "
             "Policy PolicyResult Results evaluate load_results lower_bound make_policy optimal_aoi "
             "optimal_cluster_size optimal_cost round_robin_aoi urllc_cluster_size",
         ),

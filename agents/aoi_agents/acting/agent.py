@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 import torch
 
+from aoi_agents.acting.columns import OwnColumns
 from aoi_agents.acting.replay import Replay, row_of
 from aoi_agents.acting.shared import as_actions, make_actor
 from aoi_agents.networks import Actor
@@ -32,6 +33,7 @@ class Agent(BatchedPolicy):
     Args:
         wrapped: The wrappers between the network and the level, over a ``Relay``.
         masked: Whether they give action masks to the network.
+        trained: The scenario whose observations it reads, if that lacks some columns.
     """
 
     name = "agent"
@@ -47,11 +49,13 @@ class Agent(BatchedPolicy):
         action: str,
         wrapped: gym.Env | None = None,
         masked: bool = False,
+        trained: Scenario | None = None,
     ) -> None:
         super().__init__(scenario.known_at(level))
         self.level, self.observation, self.action = level, observation, action
         self.remembers = hasattr(network, "lstm_actor")
         self._wrapped, self._masked = wrapped, masked
+        self._columns = OwnColumns(scenario, trained or scenario, level, observation)
         self._network: Any = None
         self._shared: Any = None
         plain_actions = network.action_space == spaces.action_space(scenario, action)
@@ -68,12 +72,13 @@ class Agent(BatchedPolicy):
             self._replays = [Replay(self._wrapped, int(key)) for key in self.keys]
         self._memory: list[Any] = [None] * num_envs
         self._actor = None
-        if type(self._shared) is Actor and self._wrapped is None:
+        if type(self._shared) is Actor and self._wrapped is None and not self._shared.ues.more:
             weights = {name: part.numpy() for name, part in self._shared.ues.state_dict().items()}
             self._actor = make_actor(weights, num_envs, self.scenario, self.level)
 
     def decide(self, obs: Any) -> np.ndarray:
         """The most likely actions."""
+        obs = self._columns(obs)
         if self._actor is not None:
             return as_actions(self._actor(obs), self.action)
         if self._shared is not None and not self._replays:

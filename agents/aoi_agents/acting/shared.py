@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from aoi_agents.acting.columns import OwnColumns, as_trained
 from aoi_agents.shared_actor import SharedActor
 from aoi_baselines.policy import BatchedPolicy
 from aoi_gym import Scenario
@@ -20,7 +21,7 @@ def make_actor(
     weights: Mapping[str, np.ndarray], num_envs: int, scenario: Scenario, level: str
 ) -> SharedActor:
     """The actor for a batch of a scenario's networks."""
-    return SharedActor(weights, (num_envs, scenario.num_ues, spaces.row_length(scenario, level)))
+    return SharedActor(weights, (num_envs, scenario.num_ues, spaces.plain_length(scenario, level)))
 
 
 def as_actions(outputs: np.ndarray, action: str) -> np.ndarray:
@@ -35,11 +36,13 @@ class Pretrained(BatchedPolicy):
 
     observation, action = "vector", "priority"
     shares_weights = True
+    heeds = frozenset({"packet_bits"})  # through the action's decoder
 
     def __init__(self, level: str, scenario: Scenario) -> None:
         super().__init__(scenario.known_at(level))
         path = PRETRAINED / f"ppo-{level}" / "best.npz"
         self.level, self.fingerprint = level, file_digest(path)
+        self._columns = OwnColumns(scenario, as_trained(scenario, ()), level, "vector")
         with np.load(path, allow_pickle=False) as arrays:
             names = [name for name in arrays if name.startswith(_ACTOR)]
             self._weights = {name.removeprefix(_ACTOR): arrays[name] for name in names}
@@ -50,4 +53,4 @@ class Pretrained(BatchedPolicy):
 
     def decide(self, obs: np.ndarray) -> np.ndarray:
         """The most likely actions."""
-        return as_actions(self._actor(obs), self.action)
+        return as_actions(self._actor(self._columns(obs)), self.action)

@@ -7,6 +7,7 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
 from aoi_agents.acting.agent import Agent, takes
+from aoi_agents.acting.columns import as_trained, fields_in
 from aoi_agents.acting.replay import Forms, Relay
 from aoi_agents.own_models.guess import WITH_ITS_ENV, Reading, could_be_raw, readings
 from aoi_agents.own_models.its_env import (
@@ -16,6 +17,7 @@ from aoi_agents.own_models.its_env import (
     vec_wrappers,
     with_vec_wrappers,
 )
+from aoi_baselines.policy import MECHANISMS
 from aoi_gym import LEVELS, InputError, Scenario, load_scenario
 from aoi_gym.toolkit.model import ScenarioLike, spaces
 from aoi_gym.toolkit.support import check_choice, check_count, check_flag, shown, warn
@@ -45,7 +47,7 @@ def wrap_model(
         frames: How many observations were stacked for it.
         masks: False runs a MaskablePPO model without action masks.
     """
-    scenario = load_scenario(scenario)
+    whole = load_scenario(scenario)
     if level is not None:
         check_choice("level", level, LEVELS)
     frames = None if frames is None else check_count("frames", frames)
@@ -55,6 +57,11 @@ def wrap_model(
         raise InputError(f"normalization={shown(normalization)}: give a VecNormalize, or False")
     masked = check_flag("masks", masks) and takes(model.policy, "action_masks")
     layers, training = vec_wrappers(model.get_env()), read_env(model.get_env())
+    if training is None:
+        fields = fields_in(model.observation_space)
+    else:
+        fields = spaces.shown_fields(training.base.scenario, *training.forms[:2])
+    scenario = as_trained(whole, fields)
     own = next((layer for layer in layers if isinstance(layer, VecNormalize)), None)
     if own is not None and normalization is not None:
         layers = [normalization if one is own else one for one in layers]
@@ -73,7 +80,8 @@ def wrap_model(
     else:
         forms, replayed = _without_env(model, scenario, statistics, level, frames)
         _check_has_masks(masked, None)
-    agent = Agent(model.policy, scenario, *forms, replayed, masked)
+    agent = Agent(model.policy, whole, *forms, replayed, masked, scenario)
+    agent.heeds = MECHANISMS - (spaces.shown_fields(whole, *forms[:2]) - fields - {"packet_bits"})
     agent.name = type(model).__name__
     return agent
 

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from aoi_agents.storage.recipe import check_recipe
+from aoi_baselines.policy import MECHANISMS
 from aoi_gym import LEVELS, InputError
 from aoi_gym.toolkit.support import atomic_file, check_choice, check_count, read_json
 
@@ -52,6 +53,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         check_choice("level", settings["level"], LEVELS)
         for name in ("num_ues", "num_subcarriers", "num_bands"):
             check_count(name, manifest["trained_on"][name])
+        for name in manifest["trained_on"].get("shown", []):
+            check_choice("shown field", name, MECHANISMS)
         check_recipe(settings["recipe"])
         _ = manifest["run"], settings["warm_start"], settings["recipe"]["width"]
         check_count("steps", settings["recipe"]["steps"], high=10**12)

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 
 from aoi_agents.acting.agent import Agent, Method
+from aoi_agents.acting.columns import as_trained
 from aoi_agents.own_models.zips import load_zip
 from aoi_agents.storage.folder import (
     MANIFEST,
@@ -17,6 +18,7 @@ from aoi_agents.storage.folder import (
     seed_folders,
 )
 from aoi_agents.storage.recipe import policy_class, policy_kwargs
+from aoi_baselines.policy import MECHANISMS
 from aoi_gym import InputError, Scenario, load_scenario
 from aoi_gym.toolkit.model import ScenarioLike, spaces
 from aoi_gym.toolkit.support import UNFINISHED, file_digest, first_difference, shown, warn
@@ -54,15 +56,18 @@ def _load_one(folder: Path, scenario: Scenario, checkpoint: str) -> Agent:
                     f"the scenario has {getattr(scenario, field)}: match it, or train an agent "
                     "with network=shared, which fits any size"
                 )
+    trained = as_trained(scenario, manifest["trained_on"].get("shown", []))
     with torch.random.fork_rng():
         network = policy_class(recipe)(
-            spaces.observation_space(scenario, level, "vector"),
+            spaces.observation_space(trained, level, "vector"),
             spaces.action_space(scenario, recipe["action"]),
             lambda _: 0.0,
             **policy_kwargs(recipe),
         )
     load_weights(network, read_checkpoint(folder, checkpoint, manifest["run"]), folder)
-    agent = Agent(network, scenario, level, "vector", recipe["action"])
+    agent = Agent(network, scenario, level, "vector", recipe["action"], trained=trained)
+    settings = manifest["settings"]
+    agent.heeds = MECHANISMS & {*settings.get("scenario", ()), *settings.get("vary", ())}
     if (done := manifest.get("progress", {}).get("steps", 0)) < recipe["steps"]:
         warn(f"{folder} has trained for {done} of its {recipe['steps']} steps: --resume goes on")
     agent.warm_start = manifest["settings"]["warm_start"]

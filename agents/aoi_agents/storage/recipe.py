@@ -56,8 +56,12 @@ def load_recipe(
     algo: str | None = None,
     recipe: str | os.PathLike[str] | None = None,
     settings: Mapping[str, Any] | None = None,
+    cost_scale: float | None = None,
 ) -> Recipe:
-    """The checked settings. `recipe` is a shipped one's name, or a TOML file."""
+    """The checked settings. `recipe` is a shipped one's name, or a TOML file.
+
+    With a `cost_scale`, the reward is by default the cost in that unit.
+    """
     check_choice("level", level, LEVELS)
     layer: Recipe = {}
     if recipe is not None:
@@ -72,6 +76,8 @@ def load_recipe(
     if str(layer.get("algo", chosen)).lower() != chosen:
         raise InputError(f"algo={chosen!r} but the recipe is for {layer['algo']!r}: drop one")
     base = _read(RECIPES[f"ppo-{level}" if chosen == "ppo" else chosen])
+    if cost_scale is not None and layer.get("reward", "cost") == "cost":
+        base |= {"reward": "cost", "reward_scale": min(1 / cost_scale, 1e6)}
     return check_recipe(base | layer | {"algo": chosen})
 
 

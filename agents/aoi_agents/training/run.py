@@ -22,6 +22,7 @@ from aoi_agents.training.board import METRICS, Board
 from aoi_agents.training.validation import kind_of_bound, references, validate
 from aoi_agents.training.warm_start import imitate
 from aoi_baselines import make_policy
+from aoi_baselines.episodes.metrics import goal_of
 from aoi_gym import Scenario
 from aoi_gym.toolkit.model import TRAINING_START
 from aoi_gym.toolkit.support import Activity, activity, write_json
@@ -139,7 +140,7 @@ class Run(BaseCallback):
         self._clock = now
 
         weights = {f"policy.{name}": tensor for name, tensor in network.state_dict().items()}
-        goal = "late" if recipe["reward"] == "deadline" else "mean_aoi"
+        goal = "late" if recipe["reward"] == "deadline" else goal_of(self._scenarios[0])
         if figures[goal] <= min(entry[goal] for entry in history):
             self._progress["best"] = history[-1]
             write_checkpoint(self._folder, "best", self._manifest["run"], Checkpoint(weights, {}))

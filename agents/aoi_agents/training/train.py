@@ -19,7 +19,7 @@ from aoi_agents.training.shaping import RewardChanges, ScaledRewards
 from aoi_agents.vec_env import AoiVecEnv
 from aoi_baselines import make_policy
 from aoi_gym import InputError, load_scenario
-from aoi_gym.toolkit.model import ScenarioLike, scenario_grid
+from aoi_gym.toolkit.model import ScenarioLike, cost_scale, scenario_grid, spaces
 from aoi_gym.toolkit.support import activity, check_count, json_digest, locked, versions, watching
 
 
@@ -57,10 +57,10 @@ def train(
         command: The command line to record in agent.json.
     """
     out, base = Path(out), load_scenario(scenario)
-    chosen = load_recipe(
-        level, algo, recipe, {**(params or {}), **({} if steps is None else {"steps": steps})}
-    )
     scenarios = [one for _, one in scenario_grid(base, vary or {})]
+    given = {**(params or {}), **({} if steps is None else {"steps": steps})}
+    unit = None if scenarios[0].age_cost is None else max(map(cost_scale, scenarios))
+    chosen = load_recipe(level, algo, recipe, given, unit)
     seed = check_count("seed", seed, low=0)
     numbers = range(seed, seed + check_count("seeds", seeds, high=1000))
     if resume and overwrite:
@@ -81,13 +81,15 @@ def train(
     settings = {"level": level, "scenario": base.to_dict(), "vary": dict(vary or {})}
     settings = json.loads(json.dumps(settings | {"recipe": chosen, "warm_start": warm_start}))
     wanted = {f"seed-{n}" * (len(numbers) > 1): settings | {"seed": n} for n in numbers}
+    shown = sorted(spaces.shown_fields(scenarios[0], level, "vector"))
     about = {
         "format": FORMAT,
         "command": command,
         "trained_on": {
             field: getattr(scenarios[0], field)
             for field in ("num_ues", "num_subcarriers", "num_bands")
-        },
+        }
+        | ({"shown": shown} if shown else {}),
         "versions": versions("stable-baselines3", "torch"),
     }
     with locked(out), _torch_threads(chosen["threads"]), watching(progress):

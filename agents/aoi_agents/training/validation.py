@@ -7,6 +7,7 @@ import numpy as np
 from aoi_agents.training.board import BASELINES, METRICS
 from aoi_baselines import make_policy
 from aoi_baselines.bounds.relaxation import bound_kind, bound_of_kind
+from aoi_baselines.episodes.metrics import goal_of
 from aoi_baselines.episodes.play import run_episodes
 from aoi_gym import Scenario
 from aoi_gym.toolkit.model import VALIDATION_START
@@ -23,7 +24,7 @@ def _seeds(scenarios: list[Scenario], episodes: int) -> list[range]:
 def validate(policies: list[Any], scenarios: list[Scenario], episodes: int) -> dict[str, float]:
     """Means on the validation seeds, with a policy and a share of the episodes per scenario."""
     batches = list(map(run_episodes, policies, scenarios, _seeds(scenarios, episodes)))
-    names = [name for name in (*METRICS, "late") if name in batches[0]]
+    names = [name for name in (*METRICS, "late", "mean_cost") if name in batches[0]]
     return {name: float(np.mean([v for batch in batches for v in batch[name]])) for name in names}
 
 
@@ -46,5 +47,5 @@ def references(
     with activity("Reference line of the lower bound"):
         bounds = [bound for one, seeds in pairs if (bound := bound_of_kind(one, kind, seeds))]
     if len(bounds) == len(scenarios):
-        found["bound"] = {"mean_aoi": float(np.mean(bounds))}
+        found["bound"] = {goal_of(scenarios[0]): float(np.mean(bounds))}
     return found

@@ -3,9 +3,8 @@
 from aoi_baselines.commands.options import PolicyOptions, RunOptions
 from aoi_baselines.commands.run_folder import RunFolder
 from aoi_baselines.registry import POLICIES, make_policy
-from aoi_baselines.reports.results import write_results
+from aoi_baselines.reports.results import RESULTS_FILE, write_results
 from aoi_baselines.reports.stored import load_results
-from aoi_baselines.reports.tables import comparison
 from aoi_gym import LEVELS, InputError, Scenario
 from aoi_gym.toolkit.commands import ScenarioOptions
 from aoi_gym.toolkit.support import activity, has_extra, show, tell
@@ -36,7 +35,7 @@ def compare(
                 (results,) = experiment.run(run.jobs, run.cluster, True, folder.journal())
                 with activity("Writing the results"):
                     write_results(results, place)
-        show(comparison(load_results(folder.path)))
+        show(load_results(folder.path / RESULTS_FILE))
 
 
 def _defaults(scenario: Scenario) -> list[str]:

@@ -8,8 +8,20 @@ from cyclopts import Parameter
 
 from aoi_baselines.evaluation.evaluate import DEFAULT_EPISODES
 from aoi_baselines.evaluation.experiment import Experiment
-from aoi_gym import Scenario
+from aoi_gym import InputError, Scenario
 from aoi_gym.toolkit.commands import Repeated, Switch, Whole
+
+
+def labelled(specs: Sequence[str], labels: Sequence[str]) -> list[str] | dict[str, str]:
+    """The policies, by their labels if there are any."""
+    if not labels:
+        return list(specs)
+    if not len(specs) == len(labels) == len(set(labels)) or not all(map(str.strip, labels)):
+        raise InputError(
+            f"--labels has {len(labels)} for {len(specs)} policies: give each policy a label of "
+            "its own, in their order, and quote those with spaces"
+        )
+    return dict(zip(labels, specs, strict=True))
 
 
 @Parameter(name="*")
@@ -37,6 +49,7 @@ class PolicyOptions:
 
     Attributes:
         policies: Names, NAME:PARAM=VALUE, module:Class, agents' folders or SB3 zips.
+        labels: A name for each of the policies, for tables and figures.
         episodes: Episodes per policy.
         seed: The first episode's seed.
         reference: The policy that differences refer to. By default the first.
@@ -45,6 +58,7 @@ class PolicyOptions:
     """
 
     policies: Repeated = ()
+    labels: Repeated = ()
     episodes: Whole = DEFAULT_EPISODES
     seed: Whole = 0
     reference: str | None = None
@@ -53,13 +67,16 @@ class PolicyOptions:
 
     def experiment(self, scenarios: Sequence[Scenario], default: Sequence[str]) -> Experiment:
         """The experiment on these scenarios; with the `default` policies if none were named."""
-        policies = list(self.policies or default)
+        specs = self.policies or default
+        policies, reference = labelled(specs, self.labels), self.reference
+        if self.labels and reference in specs and reference not in self.labels:
+            reference = self.labels[specs.index(reference)]
         return Experiment(
             policies,
             scenarios,
             self.episodes,
             self.seed,
-            self.reference,
+            reference,
             self.bounds,
             self.allow_pickle,
         )

@@ -8,8 +8,8 @@ from aoi_baselines.commands.options import RunOptions
 from aoi_baselines.commands.run_folder import RunFolder
 from aoi_baselines.paper import claims, experiments, figures
 from aoi_baselines.paper.readings import VERDICTS
+from aoi_baselines.reports.frames import write_csv
 from aoi_baselines.reports.stored import checked
-from aoi_baselines.reports.tables import write_csv
 from aoi_gym.toolkit.commands import Whole
 from aoi_gym.toolkit.model import EVALUATION_END
 from aoi_gym.toolkit.support import (

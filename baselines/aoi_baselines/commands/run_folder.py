@@ -12,6 +12,7 @@ from aoi_baselines.evaluation.journal import Journal
 from aoi_baselines.evaluation.workers import worker_count
 from aoi_baselines.reports.results import OUTPUTS as RESULTS
 from aoi_baselines.reports.results import SETTINGS_FILE
+from aoi_baselines.reports.sweeps import OUTPUTS as SWEEPS
 from aoi_gym import InputError
 from aoi_gym.toolkit.support import (
     UNFINISHED,
@@ -31,14 +32,14 @@ FORMAT = 1
 _PAPER = ("cluster-size", "clustering", "shadowing")
 OUTPUTS = {
     "compare": RESULTS,
-    "sweep": ("sweep.csv", "sweep-aoi.png", "sweep-per.png", "sweep.json"),
+    "sweep": SWEEPS,
     "paper": (
         *(f"{name}.{kind}" for name in _PAPER for kind in ("csv", "png", "pdf")),
         "readings.csv",
         "claims.json",
     ),
 }
-_NOT_IN_EVERY_RELEASE = {"readings.csv"}
+_NOT_IN_EVERY_RELEASE = {"readings.csv", "results.pdf", "sweep-aoi.pdf", "sweep-per.pdf"}
 _JOURNALS = ("episodes", "clustering", "shadowing", "readings")
 
 

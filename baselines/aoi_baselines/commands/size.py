@@ -1,9 +1,10 @@
 """``aoi-gym size``."""
 
 import numpy as np
-from rich.text import Text
 
-from aoi_baselines.reports.tables import make_table, number
+from aoi_baselines.reports.report import Report
+from aoi_baselines.reports.sheets import Sheet
+from aoi_baselines.reports.tables import number
 from aoi_baselines.schedulers.stages.fading_size import fading_cluster_size
 from aoi_baselines.theory.closed_forms import (
     flat_network,
@@ -74,5 +75,4 @@ def size(
         title = f"{flat.num_ues} UEs, {flat.num_subcarriers} sub-carriers, an erasure link"
     header = ["rule", "cluster size", "sub-carriers each", "PER", "AoI (slots)", "AoI (ms)"]
     rows = [row("optimal", whole_cluster_size(flat)), urllc, row("no clustering", 1)]
-    show(make_table(title, header, rows))
-    show(Text("\n".join(notes)))
+    show(Report([Sheet(title, header, [("", rows)])], notes))

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from aoi_baselines.commands.options import labelled
 from aoi_baselines.episodes.play import play
 from aoi_baselines.evaluation.contenders import make_contender, name_policies
 from aoi_gym import InputError
@@ -21,6 +22,7 @@ def watch(
     *,
     network: ScenarioOptions = ScenarioOptions(),
     policies: Repeated = (),
+    labels: Repeated = (),
     slots: WholeOrNone = None,
     seed: Whole = 0,
     out: Path = Path("watch.gif"),
@@ -31,6 +33,7 @@ def watch(
 
     Args:
         policies: Up to six, named as for compare.
+        labels: A name to show for each of the policies.
         slots: How many slots to play; by default 100. Past 100, frames skip slots.
         seed: The episode's seed.
         out: The GIF.
@@ -41,7 +44,7 @@ def watch(
     slots = min(_FRAMES, scenario.episode_slots) if slots is None else slots
     slots = check_count("slots", slots, high=scenario.episode_slots)
     seed = check_count("seed", seed, low=0, high=2**63)
-    named = name_policies(policies or _DEFAULTS)
+    named = name_policies(labelled(policies or _DEFAULTS, labels))
     check_count("the number of policies", len(named), high=_MOST_POLICIES)
     if out.suffix.lower() != ".gif" or out.is_dir():
         raise InputError(f"--out {out}: give a file name that ends in .gif")
@@ -56,7 +59,7 @@ def watch(
     with activity("Drawing the slots", slots) as drawing:
         for slot in range(slots + 1):
             for history, episode in zip(histories, episodes, strict=True):
-                history.record(next(episode).state, 0)
+                history.record(next(episode), 0)
             if slot > 0 and (slots - slot) % stride == 0:
                 for picture in pictures:
                     picture.update(histories)

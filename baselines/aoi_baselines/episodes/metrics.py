@@ -1,10 +1,18 @@
 """An episode's figures, gathered slot by slot in memory that does not grow with the slots."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoi_baselines.episodes.totals import (
+    MOST_UES,
+    STEPS_PER_OCTAVE,
+    Figures,
+    Totals,
+    ccdf_ages,
+    whole_costs,
+)
 from aoi_gym import Scenario
 from aoi_gym.toolkit.kernels import bind, inline, kernel
 from aoi_gym.toolkit.model import relative_weights
@@ -12,6 +20,7 @@ from aoi_gym.toolkit.simulation import (
     ABOVE_MAX_PER,
     GRANTED,
     INFO_COUNTS,
+    Cost,
     Outcome,
     Queues,
     Simulator,
@@ -20,6 +29,7 @@ from aoi_gym.toolkit.simulation import (
 _EXACT_AGES = 4096
 _BINS_PER_OCTAVE = 512  # above the exact ages, so a percentile is within 0.14 %
 _MEAN, _GRANTS, _PER, _ABOVE, _PEAKS, _PEAK_SUM, _LATE, _OLDEST = range(8)
+_PER_UE = ("transmissions", "deliveries", "peaks", "peak_sum")
 
 
 def figure_names(scenario: Scenario) -> list[str]:
@@ -40,7 +50,7 @@ def goal_of(scenario: Scenario) -> str:
 class _Tally(NamedTuple):
     totals: np.ndarray  # (B, 8)
     age_sum: np.ndarray  # (B, I)
-    served: np.ndarray  # (B, I)
+    counts: np.ndarray  # (B, I, 4), as `_PER_UE` names them
     since: np.ndarray  # (B, I), the first age that is not yet counted; 0 before the first slot
     steps: np.ndarray  # (B, bins + 1), from each bin of the ages' histogram to the next
     weights: np.ndarray  # (I,)
@@ -57,7 +67,7 @@ class Metrics:
         self._tally = _Tally(
             np.zeros((simulator.num_envs, 8)),
             np.zeros_like(outcome.aoi),
-            np.zeros(outcome.aoi.shape, dtype=bool),
+            np.zeros((*outcome.aoi.shape, len(_PER_UE)), dtype=np.int64),
             np.zeros_like(outcome.aoi),
             np.zeros((simulator.num_envs, bins + 1), dtype=np.int64),
             relative_weights(self._scenario),
@@ -65,11 +75,14 @@ class Metrics:
         )
         self._record = bind(_record, outcome, self._tally, False)
         self._queues = simulator.mechanism(Queues)
-        self._sums = {
+        self._sums: dict[str, tuple[Any, Any]] = {
             name: (values, np.zeros(len(values)))
             for name, values in simulator.figures.items()
             if name not in ("mean_aoi", *INFO_COUNTS)
         }
+        self._cost = simulator.mechanism(Cost)
+        if self._cost:
+            self._sums["each"] = self._cost.each, np.zeros(outcome.aoi.shape)
         self._end = bind(_record, outcome, self._tally, True)
 
     def record(self) -> None:
@@ -78,7 +91,7 @@ class Metrics:
         for values, total in self._sums.values():
             total += values
 
-    def per_episode(self) -> dict[str, list[float]]:
+    def per_episode(self) -> Figures:
         """Each figure, for each network's episode. It ends the recording."""
         self._end()
         scenario, tally = self._scenario, self._tally
@@ -94,7 +107,7 @@ class Metrics:
             "p99_aoi": np.where(bins < _EXACT_AGES, bins, wide.round()),
             "max_aoi": totals[_OLDEST],
             "worst_ue_aoi": tally.age_sum.max(axis=1) / slots,
-            "starved_ues": (~tally.served).sum(axis=1),
+            "starved_ues": (tally.counts[..., 1] == 0).sum(axis=1),
             "per": totals[_PER] / grants,
             "above_max_per": totals[_ABOVE] / grants,
             "cluster_size": totals[_GRANTS] / slots,
@@ -103,7 +116,26 @@ class Metrics:
         figures |= {name: total / slots for name, (_, total) in self._sums.items()}
         if scenario.queue == "fifo":
             figures["backlog"] = self._queues.backlog().max(axis=1)
-        return {name: figures[name].astype(float).tolist() for name in figure_names(scenario)}
+        found = Figures(
+            {name: figures[name].astype(float).tolist() for name in figure_names(scenario)}
+        )
+        found.totals = self._totals(below.sum(axis=0))
+        return found
+
+    def _totals(self, below: np.ndarray) -> Totals:
+        """`below` counts the ages up to each bin."""
+        ages = ccdf_ages(1024)
+        # Past the exact ages, each of these is the last one before an edge of the bins.
+        steps = np.arange(len(ages)) - np.searchsorted(ages, _EXACT_AGES - 1)
+        wide = _EXACT_AGES - 1 + steps * (_BINS_PER_OCTAVE // STEPS_PER_OCTAVE)
+        above = below[-1] - below.take(np.where(steps > 0, wide, ages), mode="clip")
+        totals = {"above": above[: np.count_nonzero(above) + 1].tolist()}
+        if self._scenario.num_ues <= MOST_UES:
+            totals["mean_aoi"] = self._tally.age_sum.sum(axis=0).tolist()
+            totals |= zip(_PER_UE, self._tally.counts.sum(axis=0).T.tolist(), strict=True)
+            if self._cost:
+                totals["mean_cost"] = whole_costs(self._sums["each"][1] * self._cost.factors)
+        return totals
 
 
 @kernel
@@ -126,10 +158,12 @@ def _record(outcome: Outcome, tally: _Tally, ending: bool) -> None:
         for grant in range(outcome.counts[net, GRANTED]):
             ue, before = outcome.ues[net, grant], outcome.aoi_before[net, grant]
             totals[_PER] += outcome.per[net, grant]
-            tally.served[net, ue] |= outcome.delivered[net, grant]
+            own = tally.counts[net, ue]
+            own[0], own[1] = own[0] + 1, own[1] + outcome.delivered[net, grant]
             if aoi[ue] <= before:
                 totals[_PEAKS] += 1
                 totals[_PEAK_SUM] += before
+                own[2], own[3] = own[2] + 1, own[3] + before
                 if not first:
                     _count_run(tally, net, ue, before)
                     since[ue] = aoi[ue]

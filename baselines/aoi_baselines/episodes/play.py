@@ -1,19 +1,26 @@
 """One policy on one batch of episodes: the unit of work."""
 
 import copy
-from collections.abc import Iterator, Sequence
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from aoi_baselines.episodes.metrics import Metrics
-from aoi_baselines.policy import BatchedPolicy
+from aoi_baselines.episodes.rollouts import CELLS_AT_ONCE, Recorder, Rollout
+from aoi_baselines.episodes.totals import Figures, added
+from aoi_baselines.policy import BatchedPolicy, is_built_in
 from aoi_baselines.schedulers.stages.own_stages import OwnObservation
 from aoi_gym import InputError, Scenario
 from aoi_gym.toolkit.simulation import Simulator
+from aoi_gym.toolkit.support import shown
 
 _BATCH_CELLS = 300_000  # UEs × bands + sub-carriers: about what stays in a core's cache
 _LARGEST_BATCH = 64
+
+OwnMetrics = Mapping[str, Callable[[Rollout], float]]
 
 
 def batch_size(scenario: Scenario) -> int:
@@ -33,10 +40,14 @@ def play(
     if isinstance(policy, BatchedPolicy):
         batched = copy.deepcopy(policy)
         batched.reset(seeds)
+        trusted = is_built_in(policy)
         views = simulator.fields if observation == "dict" else simulator.vectors
 
         def actions() -> Any:
-            return batched.act_batch(views)
+            if trusted:
+                return batched.act_batch(views)
+            obs = simulator.observe()  # a copy, which a user's policy may keep or change
+            return batched.act_batch(OwnObservation(obs) if observation == "dict" else obs)
     else:
         copies = [copy.deepcopy(policy) for _ in seeds]
         for one, seed in zip(copies, seeds, strict=True):
@@ -67,16 +78,41 @@ def _blame_one(simulator: Simulator, actions: list[Any]) -> None:
         single.step_single(action)
 
 
-def run_episodes(policy: Any, scenario: Scenario, seeds: Sequence[int]) -> dict[str, list[float]]:
-    """The figures of each seed's episode."""
-    figures: dict[str, list[float]] = {}
-    size = batch_size(scenario)
+def run_episodes(
+    policy: Any, scenario: Scenario, seeds: Sequence[int], own: OwnMetrics | None = None
+) -> Figures:
+    """The figures of each seed's episode, with a user's `own` among them."""
+    figures, parts, size = Figures(), [], batch_size(scenario)
+    if own:
+        size = min(size, max(CELLS_AT_ONCE // (scenario.episode_slots * scenario.num_ues), 1))
     for first in range(0, len(seeds), size):
-        slots = play(policy, scenario, seeds[first : first + size], keeps_owners=False)
-        metrics = Metrics(next(slots))
+        some = seeds[first : first + size]
+        slots = play(policy, scenario, some, keeps_owners=bool(own))
+        simulator = next(slots)
+        metrics, recorder = Metrics(simulator), Recorder(simulator) if own else None
         for slot, _ in enumerate(slots):
+            if recorder:
+                recorder.record()
             if slot >= scenario.warmup_slots:
                 metrics.record()
-        for name, values in metrics.per_episode().items():
+        found = metrics.per_episode()
+        if own and recorder:
+            rollouts = recorder.rollouts(some)
+            found |= {name: [_measure(name, own[name], one) for one in rollouts] for name in own}
+        for name, values in found.items():
             figures.setdefault(name, []).extend(values)
+        parts.append(found.totals)
+    figures.totals = added(parts)
     return figures
+
+
+def _measure(name: str, metric: Callable[[Rollout], float], rollout: Rollout) -> float:
+    """Each metric gets a copy, so that none can change what the next one sees."""
+    value: Any = metric(copy.deepcopy(rollout, {id(rollout.scenario): rollout.scenario}))
+    value = value[()] if isinstance(value, np.ndarray) else value
+    if not isinstance(value, numbers.Real | np.bool_) or not math.isfinite(value):
+        raise InputError(
+            f"metric {name!r} gave {shown(value)} for the seed {rollout.seed}: "
+            "return one finite number"
+        )
+    return float(value)

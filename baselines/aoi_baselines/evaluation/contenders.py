@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from aoi_baselines.bounds.relaxation import bound_kind
-from aoi_baselines.policy import BatchedPolicy, spreads
+from aoi_baselines.policy import BatchedPolicy, is_built_in, spreads
 from aoi_baselines.registry import check_policy, make_policy, wants_search
 from aoi_gym import InputError, Scenario
 from aoi_gym.toolkit.support import shown, source_digest
@@ -32,7 +32,9 @@ class Contender(NamedTuple):
         marks = [getattr(member, "fingerprint", "") for member in self.members]
         stages = getattr(self.members[0], "stages", [])
         own = [stage.function for stage in stages if hasattr(stage, "function")]
-        if not isinstance(self.members[0], BatchedPolicy):
+        if hasattr(first := self.members[0], "function"):
+            own.append(first.function)
+        elif not (isinstance(first, BatchedPolicy) and is_built_in(first)):
             own.append(type(self.members[0]))
         return "".join(marks + [source_digest(code) for code in own])
 
@@ -74,6 +76,10 @@ def make_contender(
     for member in members:
         check_policy(name, member)
         if isinstance(member, BatchedPolicy):
+            if not hasattr(member, "keys"):
+                raise InputError(
+                    f"policy {name!r}: its __init__ must call super().__init__(scenario)"
+                )
             _check_fits(name, member.scenario, scenario)
     if len({member.level for member in members}) != 1:
         raise InputError(f"policy {name!r}: give one or more training seeds, all at one level")

@@ -1,5 +1,6 @@
 """Policies × scenarios × episodes: planning the batches, running them, and summing up."""
 
+import collections
 import copy
 import functools
 from collections.abc import Collection, Iterator, Sequence
@@ -9,14 +10,15 @@ import numpy as np
 
 from aoi_baselines.bounds.relaxation import bound_of_kind
 from aoi_baselines.episodes.metrics import figure_names
-from aoi_baselines.episodes.play import batch_size, run_episodes
+from aoi_baselines.episodes.play import OwnMetrics, batch_size, run_episodes
+from aoi_baselines.episodes.totals import Figures, added, details
 from aoi_baselines.evaluation.contenders import make_contender, name_policies
 from aoi_baselines.evaluation.corrections import still_right
-from aoi_baselines.evaluation.journal import Batch, Figures, Finding, Journal
+from aoi_baselines.evaluation.journal import Batch, Finding, Journal
 from aoi_baselines.evaluation.workers import worker_count, workers
 from aoi_baselines.policy import ignored_by
 from aoi_baselines.registry import make_policy, search_size
-from aoi_baselines.reports.results import Episodes, Results, summarise
+from aoi_baselines.reports.results import Episodes, Results, check_metrics, summarise
 from aoi_baselines.reports.stored import is_number
 from aoi_gym import LEVELS, Scenario
 from aoi_gym.toolkit.model import CHANNELS, EVALUATION_END, channel_class, costs_of
@@ -47,12 +49,17 @@ class Experiment:
         reference: str | None = None,
         bounds: bool | Sequence[str] = False,
         allow_pickle: bool = False,
+        metrics: OwnMetrics | None = None,
     ) -> None:
+        self.metrics = check_metrics(metrics)
         self.scenarios = scenarios
         self.bounds = list(LEVELS if bounds is True else bounds or [])  # the levels that get one
         self.episodes = check_count("episodes", episodes, high=MAX_EPISODES)
         self.seed = check_count("seed", seed, low=0, high=EVALUATION_END - self.episodes)
         named = name_policies(policies)
+        self._specs = {
+            name: spec for name, spec in named.items() if isinstance(spec, str) and spec != name
+        }
         self.reference = check_choice("reference", reference or next(iter(named)), named)
         with activity("Making the policies", brief=True):
             self.contenders = [
@@ -82,7 +89,7 @@ class Experiment:
             | {name: source_digest(channel_class(fading)) for name, fading in own.items()}
             | {import_string(cost): source_digest(cost) for cost in functions}
             | {contender.name: contender.fingerprint() for contender in self.contenders[0]},
-        }
+        } | ({"labelled": self._specs} if self._specs else {})
 
     def run(
         self,
@@ -132,7 +139,8 @@ class Experiment:
             for (_, point, kind), bound in find("Computing the lower bounds", bounds).items():
                 by_kind[point] |= {} if bound is None else {kind: bound}
             gathered = self._gather(done)
-            return [self._results(point, gathered, found) for point, found in enumerate(by_kind)]
+            more = self._details(done)
+            return [self._results(at, gathered, more, found) for at, found in enumerate(by_kind)]
 
     def _searches(self, journal: Journal | None) -> dict[Finding, Any]:
         # Episodes without a stored size are of release 0.1, whose search was the thorough one.
@@ -204,7 +212,7 @@ class Experiment:
     def _call(self, batch: Batch) -> Any:
         policy = self.contenders[batch.point][batch.contender].members[batch.member]
         seeds = range(self.seed + batch.first, self.seed + batch.end)
-        return functools.partial(_play, policy, self.scenarios[batch.point], seeds)
+        return functools.partial(_play, policy, self.scenarios[batch.point], seeds, self.metrics)
 
     def _gather(self, done: dict[Batch, Figures]) -> dict[tuple[int, int], Episodes]:
         gathered: dict[tuple[int, int], Episodes] = {}
@@ -217,8 +225,23 @@ class Experiment:
                 episodes[name][batch.member][batch.first : batch.end] = values
         return gathered
 
+    def _details(self, done: dict[Batch, Figures]) -> dict[tuple[int, int], dict[str, Any]]:
+        parts = collections.defaultdict(list)
+        for batch, figures in done.items():
+            parts[batch[:2]].append(figures.totals)
+        found = {}
+        for (point, place), own in parts.items():
+            s, members = self.scenarios[point], self.contenders[point][place].members
+            slots = (s.episode_slots - s.warmup_slots) * self.episodes * len(members)
+            found[point, place] = details(added(own), slots)
+        return found
+
     def _results(
-        self, point: int, gathered: dict[tuple[int, int], Episodes], bounds: dict[str, float]
+        self,
+        point: int,
+        gathered: dict[tuple[int, int], Episodes],
+        more: dict[tuple[int, int], dict[str, Any]],
+        bounds: dict[str, float],
     ) -> Results:
         scenario, contenders = self.scenarios[point], self.contenders[point]
         episodes = {c.name: gathered[point, place] for place, c in enumerate(contenders)}
@@ -243,8 +266,10 @@ class Experiment:
                 level=contender.level,
                 warm_start=getattr(contender.members[0], "warm_start", None),
                 ignores=ignored_by(contender.members[0], scenario),
+                own=list(self.metrics),
+                **more[point, place],
             )
-            for contender in contenders
+            for place, contender in enumerate(contenders)
         }
         return Results(
             scenario=scenario.to_dict(),
@@ -258,5 +283,5 @@ class Experiment:
         )
 
 
-def _play(policy: Any, scenario: Scenario, seeds: range) -> Figures:
-    return run_episodes(policy, scenario, seeds)
+def _play(policy: Any, scenario: Scenario, seeds: range, metrics: OwnMetrics) -> Figures:
+    return run_episodes(policy, scenario, seeds, metrics)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from aoi_baselines.episodes.totals import Figures
 from aoi_baselines.evaluation.corrections import REVISION
 from aoi_gym import InputError
 from aoi_gym.toolkit.support import names_like, read_json, remove_files, remove_if_empty, write_json
@@ -21,7 +22,6 @@ class Batch(NamedTuple):
     end: int
 
 
-Figures = dict[str, list[float]]
 Finding = tuple[Any, ...]  # ("size", point, contender, member), or ("bound", point, kind)
 
 
@@ -64,8 +64,10 @@ class Journal:
             except InputError:
                 content = {}
             figures, revision = content.get("figures"), content.get("revision", 1)
-            if type(revision) is int and usable(batch, figures, revision):
-                found[batch] = content["figures"]
+            totals = content.get("totals")
+            if type(revision) is int and _are_totals(totals) and usable(batch, figures, revision):
+                found[batch] = Figures(content["figures"])
+                found[batch].totals = totals
             else:
                 remove_files(self._folder, [name])
         return found
@@ -73,9 +75,19 @@ class Journal:
     def keep(self, batch: Batch, figures: Figures) -> None:
         """Store a batch."""
         content = {"format": FORMAT, "revision": REVISION, "batch": batch, "figures": figures}
-        write_json(self._path(batch), content)
+        write_json(self._path(batch), content | {"totals": figures.totals})
 
     def clear(self) -> None:
         """Remove its files."""
         remove_files(self._folder, self.files(all_kinds=True))
         remove_if_empty([self._folder])
+
+
+def _are_totals(totals: Any) -> bool:
+    if not isinstance(totals, dict):
+        return totals is None
+    lists = all(
+        isinstance(own, list) and own and set(map(type, own)) == {int} for own in totals.values()
+    )
+    per_ue = {len(own) for name, own in totals.items() if name != "above"} if lists else set()
+    return lists and "above" in totals and len(totals) in (1, 6, 7) and len(per_ue) <= 1

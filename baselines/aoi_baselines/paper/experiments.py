@@ -5,8 +5,8 @@ from typing import Any
 
 from aoi_baselines.evaluation.experiment import Experiment
 from aoi_baselines.paper.readings import READINGS, SHADOWING_MS, Reading
+from aoi_baselines.reports.frames import tidy_rows
 from aoi_baselines.reports.results import Results
-from aoi_baselines.reports.tables import tidy_rows
 from aoi_baselines.theory.closed_forms import (
     flat_network,
     real_cluster_size,

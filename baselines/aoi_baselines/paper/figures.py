@@ -14,9 +14,8 @@ from aoi_baselines.paper.experiments import (
     select,
 )
 from aoi_baselines.paper.readings import SHADOWING_MS
-from aoi_baselines.reports.plots import COLOURS, MARKERS, log_axis, saved_figure
+from aoi_baselines.style import COLOURS, MARKERS, PAGE, log_axis, saved_figure
 
-_WIDTH = 7.16
 _AXIS = {
     "num_subcarriers": "sub-carriers $M$",
     "packet_bits": r"packet bits $\tau$",
@@ -47,7 +46,7 @@ def _half_interval(rows: Rows) -> np.ndarray:
 
 def plot_cluster_size(paths: Sequence[Path], rows: Rows) -> None:
     """Theorem 2 against exhaustive search."""
-    with saved_figure(paths, (_WIDTH, 4.0)) as figure:
+    with saved_figure(paths, (PAGE, 4.0)) as figure:
         *panels, spare = figure.subplots(2, 3).flat
         for axes, (field, label) in zip(panels, _AXIS.items(), strict=True):
             names = "value", "theorem_2", "search_real", "search_whole"
@@ -62,7 +61,7 @@ def plot_cluster_size(paths: Sequence[Path], rows: Rows) -> None:
 
 def plot_clustering(paths: Sequence[Path], rows: Rows) -> None:
     """AoI and PER of the three size rules: lines are formulas, and markers simulation."""
-    with saved_figure(paths, (_WIDTH, 4.6)) as figure:
+    with saved_figure(paths, (PAGE, 4.6)) as figure:
         panels = figure.subplots(2, len(GRIDS), sharex="col", sharey="row", height_ratios=[3, 2])
         for (top, bottom), field in zip(panels.T, GRIDS, strict=True):
             for policy, name, colour, marker in zip(
@@ -90,7 +89,7 @@ def plot_clustering(paths: Sequence[Path], rows: Rows) -> None:
 def plot_shadowing(paths: Sequence[Path], rows: Rows) -> None:
     """AoI, PER and starvation of the blind scheduler and the heuristics."""
     titles = {None: "shadowing fixed", SHADOWING_MS: f"shadowing redrawn every {SHADOWING_MS:g} ms"}
-    with saved_figure(paths, (_WIDTH, 6.4)) as figure:
+    with saved_figure(paths, (PAGE, 6.4)) as figure:
         panels = figure.subplots(3, 2, sharex=True, sharey="row", height_ratios=[5, 3, 2.4])
         for (top, middle, bottom), (time, title) in zip(panels.T, titles.items(), strict=True):
             for place, (policy, name) in enumerate(zip(SCHEDULERS, _SCHEDULERS, strict=True)):

@@ -1,15 +1,19 @@
 """The sentences under a table: how to read it, and what in it needs care."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from aoi_baselines.reports.intervals import interval
 
 if TYPE_CHECKING:
     from aoi_baselines.reports.results import PolicyResult, Results
 
 BOUND_KINDS = {"any": "any policy", "spread": "grants spread over the bands"}
+_LONG_QUEUE, _KEPT_SHARE = 10, 0.05
+_ALWAYS_FRESH = 1.005
 
 
 def cautions(results: "Results") -> list[str]:
@@ -26,6 +30,7 @@ def cautions(results: "Results") -> list[str]:
         for name, result in results.items()
         if result.training_seeds > 1
     ]
+    notes += _of_queues(results) + _of_ignorance(results)
     if results.format == 1 and (corrected := _corrected_in_format_1(results.scenario, results)):
         notes.append(
             f"Release 0.1 stored these results. A new run may correct {', '.join(corrected)}: "
@@ -34,12 +39,68 @@ def cautions(results: "Results") -> list[str]:
     return notes
 
 
+def _of_queues(results: "Results") -> list[str]:
+    """A stable queue is seldom long, and one that is not keeps a share of all its packets."""
+    s = results.scenario
+    rate = np.max(np.divide(s["arrival_prob"], s.get("period_slots", 1)))
+    long = max(_LONG_QUEUE, _KEPT_SHARE * rate * s.get("episode_slots", 0))
+    growing = [name for name, result in results.items() if (result.backlog or 0) > long]
+    who = "every policy" if len(growing) == len(results) > 1 else ", ".join(growing)
+    return [
+        f"Under {who}, a FIFO queue ends with over {long:.0f} packets: it looks unstable, and then "
+        "the mean AoI grows with episode_slots."
+    ] * bool(growing)
+
+
+def _of_ignorance(results: "Results") -> list[str]:
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for name, result in results.items():
+        groups.setdefault(result.ignores, []).append(name)
+    return [
+        f"{', '.join(names)} ignore{'s' * (len(names) == 1)} {', '.join(fields)}."
+        for fields, names in groups.items()
+        if fields
+    ]
+
+
+def too_easy(results: "Results") -> str:
+    """A sentence if the scenario tells no policies apart."""
+    other = "lower success_prob" if "success_prob" in results.scenario else "raise packet_bits"
+    return (
+        "Every policy is at age 1, so the scenario is too easy to tell them apart: "
+        f"raise num_ues, lower num_subcarriers, or {other}."
+    ) * all(result.mean_aoi < _ALWAYS_FRESH for result in results.values())
+
+
+def verdict(
+    results: "Results", ranked: dict[str, list[str]], goal: str, number: Callable[[float], str]
+) -> str:
+    """What a comparison shows, in a sentence."""
+    parts = []
+    for level, (best, *others) in ranked.items():
+        result, tied = results[best], others and _ties(results[best], results[others[0]])
+        remarks = [number(result.score)]
+        if result.gap is not None and 0 <= result.gap < 10:
+            remarks.append(f"{result.gap:.0%} above its bound")
+        remarks += [f"not clearly ahead of {others[0]}"] if tied else []
+        parts.append(f"{best} at {level} ({', '.join(remarks)})")
+    listed = " and of ".join(filter(None, [", of ".join(parts[:-1]), parts[-1]]))
+    return f"The lowest {goal} is that of {listed}."
+
+
+def _ties(one: "PolicyResult", other: "PolicyResult") -> bool:
+    span = interval(np.array(one.episodes[one.goal]), np.array(other.episodes[one.goal]))
+    return span is None or span[1] >= 0
+
+
 def _why_below(results: "Results", result: "PolicyResult") -> str:
     scenario = results.scenario
     if results.format == 1 and scenario["shadowing_db"] > 0:
         return "that is for the average shadowing, and these episodes drew their own"
-    if result.ci95 is None or result.ci95[1] >= (result.bound or 0):
+    if result.score_ci95 is None or result.score_ci95[1] >= (result.bound or 0):
         return "that is on the expected age, and these few episodes were lucky; run more"
+    if "battery" in scenario:
+        return "that is on the long run, but batteries start full; raise episode_slots"
     if result.max_aoi > scenario["warmup_slots"]:
         return (
             "that is on the long run, but ages start at 1 and some had not settled; "

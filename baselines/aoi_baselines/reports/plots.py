@@ -1,166 +1,130 @@
-"""The figures of a comparison and of a sweep, and the style that all figures share."""
+"""The figures of a comparison."""
 
-import contextlib
-import itertools
-import warnings
-from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
+from aoi_baselines import style
+from aoi_baselines.reports.frames import detailed
 from aoi_baselines.reports.intervals import interval
 from aoi_baselines.reports.notes import BOUND_KINDS
-from aoi_baselines.reports.results import Results
-from aoi_baselines.reports.tables import label, number
+from aoi_baselines.reports.results import PolicyResult, Results
+from aoi_baselines.reports.tables import label, number, ranked
+from aoi_baselines.style import COLUMN, PAGE, add_legend, line_style, log_axis, one_axes, plain
 from aoi_gym import LEVELS
-from aoi_gym.toolkit.support import atomic_file, printable
+from aoi_gym.toolkit.support import check_choice
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-MARKERS = "os^Dv<>PX"
-_MOST_PANELS = 64
-_BOUND_LINES: dict[str, Any] = {"any": ":", "spread": "--"}
-_STYLE: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "legend.fontsize": 8,
-    "legend.frameon": False,
-    "lines.markersize": 4,
-    "lines.linewidth": 1.2,
-    "axes.grid": True,
-    "grid.color": "0.9",
-    "axes.axisbelow": True,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "pdf.fonttype": 42,
+BOUND_LINES: dict[str, Any] = {"any": ":", "spread": "--"}
+_AXES = {
+    "mean_aoi": "mean AoI (slots)",
+    "mean_cost": "mean cost of age",
+    "peak_aoi": "peak AoI (slots)",
+    "p99_aoi": "99th percentile of the age (slots)",
+    "max_aoi": "highest age (slots)",
+    "worst_ue_aoi": "mean AoI of the worst UE (slots)",
+    "starved_ues": "starved UEs (per episode)",
+    "per": "PER (share of transmissions)",
+    "above_max_per": "above max_per (share of transmissions)",
+    "cluster_size": "transmissions (per slot)",
+    "late": "late ages (share)",
+    "energy_used": "energy (sub-carriers per slot)",
+    "lost_grants": "lost grants (per slot)",
+    "backlog": "longest queue (packets)",
 }
 
 
-class Point(NamedTuple):
-    """A point of a sweep: the varied fields, and the results there."""
-
-    values: dict[str, Any]
-    results: Results
+def axis_name(figure: str) -> str:
+    """A figure's name with its unit."""
+    return _AXES.get(figure) or plain(figure)
 
 
-@contextlib.contextmanager
-def saved_figure(paths: Sequence[Path], size: tuple[float, float]) -> Iterator[Figure]:
-    """A figure in the shared style, written atomically to each path when the block ends."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
-        figure = Figure(figsize=size, layout="constrained")
-        yield figure
-        for path in paths:
-            with atomic_file(path) as file:
-                figure.savefig(file, format=path.suffix[1:], dpi=200)
+def estimate(result: PolicyResult, figure: str) -> tuple[float, float, float]:
+    """A figure's mean and the ends of its interval, within what the figure can be."""
+    values = np.array(result.episodes[figure])
+    low, high = interval(values) or (values.mean(), values.mean())
+    least = 1 if figure.endswith("_aoi") else 0 if figure in _AXES else -np.inf
+    return float(values.mean()), max(low, least), high
 
 
-def plain(text: str) -> str:
-    """A user's text for a figure: short, and never read as mathematics or as a hidden label."""
-    text = printable(text)
-    text = text if len(text) <= 60 else "…" + text[-59:]
-    return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
+def size_with_legend(names: list[str]) -> tuple[float, float]:
+    """A column wide, or a page if the legend needs that."""
+    width = (
+        COLUMN if style.legend_size(names, COLUMN)[1] < 1 and max(map(len, names)) < 46 else PAGE
+    )
+    return width, 2.3 + style.legend_size(names, width)[1]
 
 
-def log_axis(axes: Axes, which: str, values: Sequence[float]) -> None:
-    """Use a log scale with plain tick labels, if the values span a factor of 4 or more."""
-    low, high = min(values), max(values)
-    if low > 0 and high >= 4 * low:
-        axes.set(**{f"{which}scale": "log"})
-        axis = getattr(axes, f"{which}axis")
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
+def plot_results(results: Results, kind: str, ax: Any) -> Any:
+    """`Results.plot`."""
+    first = results[results.reference]
+    kind = check_choice("kind", kind, ["mean", "ccdf", "ues", *first.episodes])
+    if kind in ("ccdf", "ues"):
+        return _plot_curves(results, kind, ax)
+    return _plot_means(results, first.goal if kind == "mean" else kind, ax)
 
 
-def plot_comparison(path: Path, results: Results) -> None:
-    """Each policy's mean age with its interval, beside its bound."""
-    rows = sorted(results.items(), key=lambda row: (LEVELS.index(row[1].level), -row[1].mean_aoi))
-    with saved_figure([path], (7, 1.5 + 0.3 * len(rows))) as figure:
-        axes, drawn = figure.subplots(), []
-        levels: dict[str, Any] = {}
-        bounds: dict[str, Any] = {}
+def _plot_means(results: Results, figure: str, ax: Any) -> Any:
+    rows = [(name, results[name]) for names in ranked(results).values() for name in names]
+    names = [plain(label(*row)) for row in rows]
+    width = float(np.clip(2.3 + 0.062 * max(map(len, names)), COLUMN, PAGE))
+    with one_axes(ax, (width, 1.1 + 0.2 * len(rows))) as axes:
+        levels, bounds, drawn = dict[str, Any](), dict[str, Any](), []
         for place, (_, row) in enumerate(rows):
-            mean, colour = row.mean_aoi, COLOURS[LEVELS.index(row.level)]
-            low, high = np.maximum(row.ci95 or (mean, mean), 1)
-            axes.hlines(place, low, high, color=colour)
-            (levels[row.level],) = axes.plot(mean, place, "o", color=colour)
-            axes.annotate(number(mean), (high, place), (6, -3), textcoords="offset points", size=8)
-            drawn.append(mean)
-            if row.bound is not None and row.bound_kind is not None:
-                style = _BOUND_LINES[row.bound_kind]
-                line = axes.vlines(row.bound, place - 0.5, place + 0.5, "0.4", style)
-                bounds[f"lower bound for {BOUND_KINDS[row.bound_kind]}"] = line
+            (mean, low, high), look = estimate(row, figure), line_style(LEVELS.index(row.level))
+            axes.hlines(place, low, high, color=look["color"])
+            (levels[row.level],) = axes.plot(mean, place, **look | {"linestyle": ""})
+            axes.annotate(
+                number(mean), (high, place), (4, -2.5), textcoords="offset points", size=7
+            )
+            drawn += [low, high]
+            if row.bound and row.bound_kind and figure == row.goal:
+                dashes = BOUND_LINES[row.bound_kind]
+                line = axes.vlines(row.bound, place - 0.5, place + 0.5, "0.4", dashes, lw=0.9)
+                bounds[bound_name(row.bound_kind)] = line
                 drawn.append(row.bound)
         log_axis(axes, "x", drawn)
-        axes.margins(x=0.1)
-        axes.set_yticks(range(len(rows)), [plain(label(*row)) for row in rows])
-        axes.set_ylim(len(rows) - 0.5, -0.5)
-        axes.set_xlabel(f"mean AoI (slots), 95 % intervals over {results.episodes} episodes")
-        keys = levels | bounds
-        figure.legend(keys.values(), keys, loc="outside upper center", ncols=3)
+        axes.margins(x=0.06)
+        scale = axes.xaxis.get_transform()
+        left, right = scale.transform(np.array(axes.get_xlim()))
+        axes.set_xlim(
+            right=scale.inverted().transform([right + 0.22 * (right - left)])[0]
+        )  # for numbers
+        axes.set_yticks(range(len(rows)), names)
+        axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"{axis_name(figure)}, 95 % intervals")
+        add_legend(axes, levels | bounds, inside=ax is not None)
+    return axes.figure
 
 
-def plot_sweep(path: Path, points: Sequence[Point], figure_name: str) -> None:
-    """A figure against the first varied field, with a panel for each setting of the others."""
-    first, *others = points[0].values
-    panels: dict[str, list[Point]] = {}
-    for point in points:
-        panels.setdefault(", ".join(f"{f}={point.values[f]}" for f in others), []).append(point)
-    panels = dict(itertools.islice(panels.items(), _MOST_PANELS))
-    columns = int(np.ceil(len(panels) ** 0.5))
-    rows = -(-len(panels) // columns)
-    with saved_figure([path], (2.4 + 3.6 * columns, 0.4 + 3 * rows)) as figure:
-        for place, (title, members) in enumerate(panels.items()):
-            axes = figure.add_subplot(rows, columns, place + 1)
-            _plot_panel(axes, first, members, figure_name)
-            y_label = "mean AoI (slots)" if figure_name == "mean_aoi" else "PER"
-            axes.set(title=plain(title), xlabel=first, ylabel=y_label)
-        # A bound may be in only some of the panels.
-        keys = {
-            name: handle
-            for axes in figure.axes
-            for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
-        }
-        figure.legend(keys.values(), keys, loc="outside right upper")
+def bound_name(kind: str) -> str:
+    """For a legend."""
+    return f"bound, {BOUND_KINDS[kind].replace('grants spread over the bands', 'spread grants')}"
 
 
-def _plot_panel(axes: Axes, field: str, points: list[Point], figure_name: str) -> None:
-    x = [point.values[field] for point in points]
-    if all(isinstance(value, int | float) and not isinstance(value, bool) for value in x):
-        points, x = sorted(points, key=lambda point: point.values[field]), sorted(x)
-        log_axis(axes, "x", x if max(x) >= 10 * min(x) else [1])
-    else:
-        axes.set_xticks(range(len(x)), [plain(str(value)) for value in x])
-        x = list(range(len(x)))
-    results, drawn = [point.results for point in points], []
-    styles = zip(itertools.cycle(COLOURS), itertools.cycle(MARKERS))
-    for name, (colour, marker) in zip(results[0], styles, strict=False):
-        rows = [result[name] for result in results]
-        y = [getattr(row, figure_name) for row in rows]
-        spans = [interval(np.array(row.episodes[figure_name])) for row in rows]
-        errors = [0 if span is None else (span[1] - span[0]) / 2 for span in spans]
-        text = plain(label(name, rows[0]))
-        axes.errorbar(
-            x,
-            y,
-            np.array([np.minimum(errors, y), errors]),
-            color=colour,
-            marker=marker,
-            capsize=2,
-            label=text,
-        )
-        drawn += y
-    if figure_name == "mean_aoi":
-        # A curve for each kind, with a hole where the scenario has no bound of that kind.
-        for kind, attribute in (("any", "bounds"), ("spread", "spread_bounds")):
-            bounds = [min(getattr(one, attribute).values(), default=np.nan) for one in results]
-            if not np.isnan(bounds).all():
-                text = f"bound for {BOUND_KINDS[kind]}".replace(" over", "\nover")
-                axes.plot(x, bounds, ls=_BOUND_LINES[kind], marker="_", color="0.4", label=text)
-        log_axis(axes, "y", drawn)
+def _plot_curves(results: Results, kind: str, ax: Any) -> Any:
+    found = detailed(results, kind)
+    names = [plain(label(name, results[name])) for name in found]
+    with one_axes(ax, size_with_legend(names)) as axes:
+        keys, drawn = {}, []
+        for place, (name, own) in enumerate(zip(names, found.values(), strict=True)):
+            look = line_style(place) | {"markerfacecolor": "none"}
+            if kind == "ccdf":
+                x, y = np.array(own["age"]), np.array(own["share"])
+                # The last share is 0, which a logarithmic axis cannot show.
+                x, y = x[1:], np.r_[y[1:-1], y[-2]]
+                look |= {"drawstyle": "steps-post", "markevery": (0.02 * place, 0.15)}
+                drawn += [x[0], x[-1]]
+            else:
+                x, y = np.arange(len(own["mean_aoi"])), np.array(own["mean_aoi"])
+                look |= {"linestyle": "", "markersize": 4 if len(x) <= 100 else 1.5}
+                drawn += [y.min(), y.max()]
+            (keys[name],) = axes.plot(x, y, **look)
+        if kind == "ccdf":
+            axes.set(xlabel="age $x$ (slots)", ylabel="share of ages above $x$", yscale="log")
+            log_axis(axes, "x", drawn if max(drawn) > 100 else [1])
+        else:
+            axes.set(xlabel="UE", ylabel=axis_name("mean_aoi"))
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+            log_axis(axes, "y", drawn)
+        add_legend(axes, keys, inside=ax is not None)
+    return axes.figure

@@ -1,24 +1,41 @@
 """What an evaluation measured, and its stored form results.json."""
 
+import contextlib
 import dataclasses
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from aoi_baselines.reports.frames import as_frame, rows_of, tidy_rows, write_csv
 from aoi_baselines.reports.intervals import interval
-from aoi_baselines.reports.tables import as_text, tidy_rows, write_csv
+from aoi_baselines.reports.sheets import as_latex
+from aoi_baselines.reports.tables import comparison, main_sheet
 from aoi_gym import InputError
-from aoi_gym.toolkit.support import is_ours, locked, remove_files, unknown, write_json
+from aoi_gym.toolkit.model import FIELDS
+from aoi_gym.toolkit.support import is_ours, locked, remove_files, shown, unknown, write_json
 
 FORMAT = 2
 SETTINGS_FILE = "settings.json"  # beside the results of a command
 RESULTS_FILE = "results.json"
-OUTPUTS = ("results.csv", "results.png", RESULTS_FILE)
+OUTPUTS = ("results.csv", "results.png", "results.pdf", RESULTS_FILE)
 
 Episodes = dict[str, list[list[float]]]  # figure → training seed → episode
+
+
+@dataclasses.dataclass(frozen=True)
+class Estimate:
+    """A figure's mean over the episodes, and its paired difference to the reference's.
+
+    Both come with their 95 % intervals, which one episode does not have.
+    """
+
+    mean: float
+    ci95: tuple[float, float] | None
+    difference: float
+    difference_ci95: tuple[float, float] | None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -49,6 +66,10 @@ class PolicyResult:
         lost_grants: Grants per slot that a battery could not pay for.
         backlog: The packets in the longest FIFO queue at an episode's end.
         ignores: The scenario's fields beyond the paper's model that the policy does not heed.
+        metrics: An `Estimate` of each of your own metrics.
+        ues: Lists by UE over all episodes: ``mean_aoi``, ``peak_aoi``, ``mean_cost`` where there is
+            a cost, and ``transmissions`` and ``deliveries`` per slot.
+        ccdf: Lists of ``age`` and of the unweighted ``share`` of all ages that are above it.
         episodes: Each figure's values, by training seed and then by episode.
     """
 
@@ -78,12 +99,20 @@ class PolicyResult:
     lost_grants: float | None = None
     backlog: float | None = None
     ignores: tuple[str, ...] = ()
+    metrics: dict[str, Estimate] = dataclasses.field(default_factory=dict)
+    ues: dict[str, list[Any]] | None = dataclasses.field(default=None, repr=False)
+    ccdf: dict[str, list[Any]] | None = dataclasses.field(default=None, repr=False)
     episodes: Episodes = dataclasses.field(repr=False)
 
     @property
+    def goal(self) -> str:
+        """The name of the figure that it is ranked by."""
+        return "mean_aoi" if self.mean_cost is None else "mean_cost"
+
+    @property
     def score(self) -> float:
-        """What it is ranked by: `mean_cost` where there is one, and else `mean_aoi`."""
-        return self.mean_aoi if self.mean_cost is None else self.mean_cost
+        """That figure's value."""
+        return getattr(self, self.goal)
 
     @property
     def score_ci95(self) -> tuple[float, float] | None:
@@ -91,31 +120,70 @@ class PolicyResult:
         return self.ci95 if self.mean_cost is None else self.cost_ci95
 
     def fields(self) -> dict[str, Any]:
-        """Its attributes, without those of the mechanisms that are off."""
-        optional = ("mean_cost", "energy_used", "lost_grants", "backlog", "ignores")
-        off = {name for name in optional if getattr(self, name) in (None, ())}
+        """Its attributes as JSON values, without the optional ones that it lacks."""
+        optional = (
+            "mean_cost",
+            "energy_used",
+            "lost_grants",
+            "backlog",
+            "ignores",
+            "metrics",
+            "ues",
+            "ccdf",
+        )
+        off = {name for name in optional if getattr(self, name) in (None, (), {})}
         off |= {"cost_ci95"} if "mean_cost" in off else set()
-        return {name: value for name, value in vars(self).items() if name not in off}
+        own = vars(self) | {"metrics": {name: vars(one) for name, one in self.metrics.items()}}
+        return {name: value for name, value in own.items() if name not in off}
+
+
+def check_metrics(metrics: Any) -> dict[str, Any]:
+    """A user's metrics, whose names must not take the place of ours in a row or a plot."""
+    if not isinstance(metrics := metrics or {}, Mapping) or not all(
+        map(callable, metrics.values())
+    ):
+        raise InputError(
+            f"metrics={shown(metrics)}: give a dict of functions of a rollout, by name"
+        )
+    taken = {field.name for field in dataclasses.fields(PolicyResult)} | {*FIELDS, "mean", "policy"}
+    taken |= {"reference", "seed", "episode", "training_seed", "cost"}
+    for name in metrics:
+        if not isinstance(name, str) or not name.strip() or name in taken:
+            raise InputError(
+                f"a metric cannot be named {shown(name)}: choose text that we do not use"
+            )
+    return dict(metrics)
+
+
+def _estimate(episodes: Episodes, reference: Episodes, name: str) -> Estimate:
+    own, other = np.array(episodes[name]), np.array(reference[name])
+    paired = interval(own - own) if episodes is reference else interval(own, other)
+    return Estimate(float(own.mean()), interval(own), float(own.mean() - other.mean()), paired)
 
 
 def summarise(
-    episodes: Episodes, reference: Episodes, slot_ms: float, bound: float | None, **labels: Any
+    episodes: Episodes,
+    reference: Episodes,
+    slot_ms: float,
+    bound: float | None,
+    own: Sequence[str] = (),
+    **labels: Any,
 ) -> PolicyResult:
-    """The result of a policy from its episodes and the reference's."""
-    means = {name: float(np.mean(values)) for name, values in episodes.items()}
-    goal = "mean_cost" if "mean_cost" in episodes else "mean_aoi"
-    own, other = np.array(episodes[goal]), np.array(reference[goal])
+    """The result of a policy from its episodes and the reference's. `own` names the metrics."""
+    means = {name: float(np.mean(values)) for name, values in episodes.items() if name not in own}
+    goal = _estimate(episodes, reference, "mean_cost" if "mean_cost" in means else "mean_aoi")
     return PolicyResult(
         **means,  # type: ignore[arg-type]
         **labels,
         ci95=interval(np.array(episodes["mean_aoi"])),
-        cost_ci95=interval(own) if goal == "mean_cost" else None,
+        cost_ci95=goal.ci95 if "mean_cost" in means else None,
         mean_aoi_ms=means["mean_aoi"] * slot_ms,
         bound=bound,
-        gap=means[goal] / bound - 1 if bound else None,
-        difference=float(own.mean() - other.mean()),
-        difference_ci95=interval(own - own) if episodes is reference else interval(own, other),
-        training_seeds=len(own),
+        gap=goal.mean / bound - 1 if bound else None,
+        difference=goal.difference,
+        difference_ci95=goal.difference_ci95,
+        training_seeds=len(episodes["mean_aoi"]),
+        metrics={name: _estimate(episodes, reference, name) for name in own},
         episodes=episodes,
     )
 
@@ -155,7 +223,39 @@ class Results(Mapping[str, PolicyResult]):
         return len(self.policies)
 
     def __str__(self) -> str:
-        return as_text(self)
+        return str(comparison(self))
+
+    def _repr_html_(self) -> str:
+        return comparison(self).html()
+
+    def to_frame(self, kind: str = "policies") -> Any:
+        """A pandas DataFrame.
+
+        Args:
+            kind: What a row stands for: one of the ``"policies"``, or one of a policy's
+                ``"episodes"``, its ``"ues"``, or the ages of its ``"ccdf"``.
+        """
+        return as_frame(rows_of(self, kind))
+
+    def to_latex(self, caption: str | None = None, label: str | None = None) -> str:
+        """The main table with your own metrics, as a ``tabular`` that needs no package.
+
+        Args:
+            caption: LaTeX for a caption. With it or a `label`, the result is a whole ``table``.
+        """
+        return as_latex(main_sheet(self, with_own=True), caption, label)
+
+    def plot(self, kind: str = "mean", *, ax: Any = None) -> Any:
+        """A matplotlib Figure, about as wide as a journal's column.
+
+        Args:
+            kind: ``"mean"`` for the mean AoI or cost beside the bounds, ``"ccdf"`` for the ages'
+                tail, ``"ues"`` for each UE's mean AoI, or the name of any figure or metric.
+            ax: Axes to draw on.
+        """
+        from aoi_baselines.reports.plots import plot_results  # matplotlib is slow to load
+
+        return plot_results(self, kind, ax)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of results.json."""
@@ -168,21 +268,27 @@ class Results(Mapping[str, PolicyResult]):
         return {"format": self.format} | kept(vars(self)) | {"policies": policies}
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write results.json, results.csv and results.png into a folder."""
-        folder = Path(folder)
-        with locked(folder):
-            taken = [folder / name for name in OUTPUTS if (folder / name).exists()]
-            if taken and not overwrite:
-                raise InputError(f"{taken[0]} exists: choose another folder, or overwrite=True")
-            if taken and is_ours(folder / SETTINGS_FILE):
-                remove_files(folder, [SETTINGS_FILE])  # or its command would show these as its own
-            write_results(self, folder)
+        """Write results.json, results.csv, results.png and results.pdf into a folder."""
+        with claimed(Path(folder), OUTPUTS, overwrite):
+            write_results(self, Path(folder))
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, outputs: Sequence[str], overwrite: bool) -> Iterator[None]:
+    """Keep other runs out of a folder, and refuse to replace any of these files unasked."""
+    with locked(folder):
+        taken = [folder / name for name in outputs if (folder / name).exists()]
+        if taken and not overwrite:
+            raise InputError(f"{taken[0]} exists: choose another folder, or overwrite=True")
+        if taken and is_ours(folder / SETTINGS_FILE):
+            remove_files(folder, [SETTINGS_FILE])  # or its command would show these as its own
+        yield
 
 
 def write_results(results: Results, folder: Path) -> None:
     """`Results.save` for a folder that is already claimed."""
-    from aoi_baselines.reports.plots import plot_comparison  # matplotlib is slow to load
+    from aoi_baselines.style import save  # matplotlib is slow to load
 
     write_csv(folder / "results.csv", tidy_rows(results))
-    plot_comparison(folder / "results.png", results)
+    save(results.plot(), [folder / "results.png", folder / "results.pdf"])
     write_json(folder / RESULTS_FILE, results.to_dict())

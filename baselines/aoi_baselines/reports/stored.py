@@ -1,4 +1,4 @@
-"""Reading results.json in each of its formats, with a check of every value in it."""
+"""Reading results.json and sweep.json in each format, with a check of every value in it."""
 
 import math
 import os
@@ -7,7 +7,8 @@ from typing import Any
 
 from aoi_baselines.bounds.relaxation import bound_kind
 from aoi_baselines.reports.notes import BOUND_KINDS
-from aoi_baselines.reports.results import FORMAT, RESULTS_FILE, PolicyResult, Results
+from aoi_baselines.reports.results import FORMAT, RESULTS_FILE, Estimate, PolicyResult, Results
+from aoi_baselines.reports.sweeps import SWEEP_FILE, Point, Sweep
 from aoi_gym import LEVELS, InputError, Scenario
 from aoi_gym.toolkit.support import check_format, read_json, shown
 
@@ -41,6 +42,16 @@ def _or_none(check: Any) -> Any:
     return lambda value: value is None or check(value)
 
 
+def _columns(*needed: str) -> Any:
+    """Lists of one length. Only those that are not `needed` may have holes."""
+    lists = _table(lambda own: isinstance(own, list) and all(map(_or_none(is_number), own)))
+    return lambda value: (
+        lists(value)
+        and all(_numbers(value.get(name)) for name in needed)
+        and len(set(map(len, value.values()))) == 1
+    )
+
+
 _INTERVAL = _or_none(lambda value: _numbers(value) and len(value) == 2)
 _FIGURES = "mean_aoi mean_aoi_ms difference peak_aoi p99_aoi max_aoi worst_ue_aoi starved_ues"
 _POLICY = {
@@ -57,6 +68,18 @@ _BEYOND = {
     "age_cost": {"mean_cost": is_number, "cost_ci95": _INTERVAL},
     "battery": {"energy_used": is_number, "lost_grants": is_number},
     "queue": {"backlog": is_number},
+}
+_OPTIONAL = {
+    "ignores": _texts,
+    "metrics": _table(lambda value: isinstance(value, dict)),
+    "ues": _columns("mean_aoi"),
+    "ccdf": _columns("age", "share"),
+}
+_ESTIMATE = {
+    "mean": is_number,
+    "ci95": _INTERVAL,
+    "difference": is_number,
+    "difference_ci95": _INTERVAL,
 }
 _SCENARIO = {
     **dict.fromkeys(["snr_db", "arrival_prob"], lambda value: is_number(value) or _numbers(value)),
@@ -77,10 +100,25 @@ _RUN = {
 }
 
 
-def load_results(path: str | os.PathLike[str]) -> Results:
-    """Read a results.json, or the one in a folder."""
-    path = Path(path) / RESULTS_FILE if Path(path).is_dir() else Path(path)
-    return results_from(read_json(path, FORMAT), path)
+def load_results(path: str | os.PathLike[str]) -> Any:
+    """The `Results` in a results.json, or the `Sweep` in a sweep.json; or in a folder with one."""
+    path = Path(path)
+    if path.is_dir():
+        swept = (path / SWEEP_FILE).exists() and not (path / RESULTS_FILE).exists()
+        path /= SWEEP_FILE if swept else RESULTS_FILE
+    content = read_json(path, FORMAT)
+    if "points" not in content:
+        return results_from(content, path)
+    checked(content, {"points": lambda value: isinstance(value, list) and value}, f"{path}: ")
+    points = []
+    for point in content["points"]:
+        checked(
+            point,
+            {"values": lambda value: isinstance(value, dict) and value},
+            f"{path}: a point's ",
+        )
+        points.append(Point(point["values"], results_from(point.get("results"), path)))
+    return Sweep(tuple(points))
 
 
 def results_from(content: Any, path: Path) -> Results:
@@ -93,6 +131,7 @@ def results_from(content: Any, path: Path) -> Results:
         )
         checked(run["scenario"], _SCENARIO, "scenario ")
         policies = {name: _policy(name, row, version, run) for name, row in run["policies"].items()}
+        checked(run, {"reference": lambda name: name in policies}, "")
     except InputError as error:
         raise InputError(f"{path} holds no whole results of aoi-gym: {error}") from None
     run.update(format=version, policies=policies)
@@ -117,8 +156,16 @@ def _policy(name: str, row: Any, version: int, run: dict[str, Any]) -> PolicyRes
     for field, checks in _BEYOND.items():
         if scenario.get(field) not in (None, "newest", "none"):
             fields |= checked(row, checks, where)
-    if "ignores" in row:
-        fields |= checked(row, {"ignores": _texts}, where)
+    fields |= checked(row, {key: check for key, check in _OPTIONAL.items() if key in row}, where)
+    fields["metrics"] = {
+        metric: Estimate(**_tupled(checked(own, _ESTIMATE, f"{where}metric {shown(metric)} ")))
+        for metric, own in fields.get("metrics", {}).items()
+    }
+    shape = [run["episodes"]] * fields["training_seeds"]
+    whole = {"mean_aoi", "mean_cost" if "mean_cost" in fields else "per", *fields["metrics"]}
+    for figure in sorted(whole | set(fields["episodes"])):
+        if list(map(len, fields["episodes"].get(figure, []))) != shape:
+            raise InputError(f"{where}lacks episodes of {shown(figure)}; restore a copy")
     if version == 1 and fields["level"] in run["bounds"]:
         # Format 1 took the bound for spread grants wherever there was one.
         fields |= {"bound": run["bounds"][fields["level"]], "bound_kind": "any"}
@@ -127,5 +174,8 @@ def _policy(name: str, row: Any, version: int, run: dict[str, Any]) -> PolicyRes
                 fields["bound_kind"] = bound_kind(Scenario(**scenario), fields["level"], True)
             except TypeError as error:
                 raise InputError(f"its scenario has a wrong field ({error})") from None
-    fields.update({key: tuple(value) for key, value in fields.items() if isinstance(value, list)})
-    return PolicyResult(**fields)
+    return PolicyResult(**_tupled(fields))
+
+
+def _tupled(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(own) if isinstance(own, list) else own for key, own in fields.items()}

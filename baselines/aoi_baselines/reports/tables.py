@@ -1,56 +1,41 @@
-"""Results as tables for a terminal and as CSV."""
+"""The tables of a comparison."""
 
-import csv
-import io
-import sys
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+import math
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from rich import box
-from rich.console import Console, Group
-from rich.table import Table
-from rich.text import Text
-
-from aoi_baselines.reports.notes import BOUND_KINDS, cautions
-from aoi_gym.toolkit.support import printable, write_text
+from aoi_baselines.reports.notes import BOUND_KINDS, cautions, too_easy, verdict
+from aoi_baselines.reports.report import Report
+from aoi_baselines.reports.sheets import Sheet
+from aoi_gym import LEVELS
 
 if TYPE_CHECKING:
     from aoi_baselines.reports.results import PolicyResult, Results
 
-
-def make_table(
-    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1
-) -> Table:
-    """A table whose cells stay plain text. All but the first `left` columns align right."""
-    table = Table(
-        title=Text(printable(title), style="bold"),
-        title_justify="left",
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-        collapse_padding=True,
-        min_width=min(len(title), 78),
-    )
-    for place, name in enumerate(header):
-        table.add_column(Text(name), justify="left" if place < left else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    return table
+Column = Callable[[str, "PolicyResult"], str]
 
 
 def number(value: float | None, sign: str = "") -> str:
-    """About four significant digits, without an exponent."""
-    if value is None:
-        return "-"
-    return f"{value:{sign}.{3 if abs(value) < 10 else 2 if abs(value) < 100 else 1}f}"
+    """About four significant digits, with an exponent only where it is huge or tiny."""
+    return "-" if value is None else format(value, sign + _precision(value))
+
+
+def _precision(value: float) -> str:
+    size = abs(value)
+    if not math.isfinite(size) or size >= 1e7 or 0 < size < 1e-5:
+        return ".2e"
+    if 0 < size < 0.1:
+        return f".{2 - math.floor(math.log10(size))}f"
+    return f".{3 if size < 10 else 2 if size < 100 else 1}f"
 
 
 def with_interval(mean: float, ci95: Sequence[float] | None, sign: str = "") -> str:
     """``mean ± half the interval``."""
     if ci95 is None:
         return number(mean, sign)
-    decimals = len(number(mean).partition(".")[2])
-    return f"{number(mean, sign)} ± {(ci95[1] - ci95[0]) / 2:.{decimals}f}"
+    half = (ci95[1] - ci95[0]) / 2
+    precision = _precision(max(abs(mean), half) if abs(mean) < 0.1 else mean)
+    return f"{mean:{sign}{precision}} ± {half:{precision}}"
 
 
 def label(name: str, result: "PolicyResult") -> str:
@@ -58,49 +43,106 @@ def label(name: str, result: "PolicyResult") -> str:
     return name + (f" (warm start: {result.warm_start})" if result.warm_start else "")
 
 
-def gap(result: "PolicyResult") -> list[str]:
-    """The gap, and the kind of bound that it refers to."""
-    return ["-", "-"] if result.gap is None else [f"{result.gap:+.1%}", str(result.bound_kind)]
+def goal_words(results: "Results") -> str:
+    """The name of the figure that ranks the policies."""
+    return "mean AoI" if results.scenario.get("age_cost") is None else "mean cost"
 
 
-def comparison(results: "Results") -> Group:
-    """The two tables of a comparison, and notes on how to read them."""
-    late = results.scenario["deadline_slots"] is not None
-    means = make_table(
-        f"Mean AoI in slots with 95 % intervals, over {results.episodes} episodes",
-        ["policy", "level", "mean AoI", "ms", "gap", "bound", "difference"],
-        (
-            [
-                label(name, r),
-                r.level,
-                with_interval(r.mean_aoi, r.ci95),
-                number(r.mean_aoi_ms),
-                *gap(r),
-                "reference"
-                if name == results.reference
-                else with_interval(r.difference, r.difference_ci95, "+"),
-            ]
-            for name, r in results.items()
-        ),
-        left=2,
-    )
-    tails = make_table(
-        "Tails and errors",
-        ["policy", "peak", "p99", "worst UE", "starved", "PER", "cluster"] + ["late"] * late,
-        (
-            [name]
-            + [f"{age:.1f}" for age in (r.peak_aoi, r.p99_aoi, r.worst_ue_aoi)]
-            + [f"{r.starved_ues:.2f}", f"{r.per:.3g}", f"{r.cluster_size:.1f}"]
-            + ([f"{r.late:.2%}"] if late else [])
-            for name, r in results.items()
-        ),
-    )
-    return Group(means, tails, *as_lines(_bound_notes(results) + cautions(results)))
+def ranked(results: "Results") -> dict[str, list[str]]:
+    """The names at each level that has any, with the best first."""
+    names = sorted(results, key=lambda name: results[name].score)
+    by_level = {level: [n for n in names if results[n].level == level] for level in LEVELS}
+    return {level: own for level, own in by_level.items() if own}
 
 
-def as_lines(notes: Iterable[str]) -> list[Text]:
-    """Sentences to print as they are."""
-    return [Text(printable(note)) for note in notes]
+def _sheet(title: str, results: "Results", columns: dict[str, Column]) -> Sheet:
+    def row(name: str) -> list[str]:
+        return [
+            label(name, results[name]),
+            *(cell(name, results[name]) for cell in columns.values()),
+        ]
+
+    groups = [(level, list(map(row, names))) for level, names in ranked(results).items()]
+    return Sheet(title, ["policy", *columns], groups)
+
+
+def _paired(results: "Results", of: Callable[["PolicyResult"], Any]) -> Column:
+    def cell(name: str, result: "PolicyResult") -> str:
+        own = with_interval(of(result).difference, of(result).difference_ci95, "+")
+        return "reference" if name == results.reference else own
+
+    return cell
+
+
+def main_columns(results: "Results", *, gaps: bool) -> dict[str, Column]:
+    """The figure that ranks, and with `gaps` its gap and the kind of bound."""
+    columns: dict[str, Column] = {
+        goal_words(results): lambda _, r: with_interval(r.score, r.score_ci95)
+    }
+    if gaps:
+        columns["gap"] = lambda _, r: "-" if r.gap is None else _per_cent(r.gap)
+        columns["bound"] = lambda _, r: r.bound_kind or "-"
+    return columns
+
+
+def _per_cent(gap: float) -> str:
+    return f"{gap:+.1%}" if gap < 10 else f"{gap:+.0%}" if gap < 1000 else f"{gap + 1:.1e}x"
+
+
+def own_columns(results: "Results", *, paired: bool) -> dict[str, Column]:
+    """A user's metrics. A space keeps their headers apart from ours."""
+
+    def columns(metric: str) -> dict[str, Column]:
+        both: dict[str, Column] = {
+            f"{metric} ": lambda _, r: with_interval(r.metrics[metric].mean, r.metrics[metric].ci95)
+        }
+        difference = _paired(results, lambda r: r.metrics[metric])
+        return both | ({f"{metric}, difference": difference} if paired else {})
+
+    return {
+        k: v for metric in results[results.reference].metrics for k, v in columns(metric).items()
+    }
+
+
+def main_sheet(results: "Results", *, with_own: bool = False) -> Sheet:
+    """The first table of a comparison."""
+    columns = main_columns(results, gaps=any(r.bound_kind for r in results.values()))
+    columns["difference"] = _paired(results, lambda result: result)
+    columns |= own_columns(results, paired=False) if with_own else {}
+    what = "Mean AoI in slots" if goal_words(results) == "mean AoI" else "Mean cost of age"
+    return _sheet(f"{what} with 95 % intervals, over {results.episodes} episodes", results, columns)
+
+
+def comparison(results: "Results") -> Report:
+    """The tables of a comparison, notes on how to read them, and what they show."""
+    tails: dict[str, Column] = {
+        "AoI ms": lambda _, r: number(r.mean_aoi_ms),
+        "peak": lambda _, r: f"{r.peak_aoi:.1f}",
+        "p99": lambda _, r: f"{r.p99_aoi:.0f}",
+        "worst UE": lambda _, r: f"{r.worst_ue_aoi:.1f}",
+        "starved": lambda _, r: f"{r.starved_ues:.2f}",
+        "PER": lambda _, r: f"{r.per:.2g}",
+        "cluster": lambda _, r: f"{r.cluster_size:.1f}",
+    }
+    first, more = results[results.reference], dict[str, Column]()
+    if first.mean_cost is not None:
+        more["mean AoI"] = lambda _, r: with_interval(r.mean_aoi, r.ci95)
+    if first.late is not None:
+        more["late"] = lambda _, r: f"{r.late:.2%}"
+    if first.energy_used is not None:
+        more["energy/slot"] = lambda _, r: number(r.energy_used)
+        more["lost grants/slot"] = lambda _, r: number(r.lost_grants)
+    if first.backlog is not None:
+        more["backlog"] = lambda _, r: f"{r.backlog:.1f}"
+    others = {"Tails and errors": tails, "Further figures": more}
+    others["Your metrics with 95 % intervals"] = own_columns(results, paired=True)
+    sheets = [_sheet(title, results, columns) for title, columns in others.items() if columns]
+    notes = [*_bound_notes(results), *cautions(results), _verdict(results)]
+    return Report([main_sheet(results), *sheets], notes)
+
+
+def _verdict(results: "Results") -> str:
+    return too_easy(results) or verdict(results, ranked(results), goal_words(results), number)
 
 
 def _bound_notes(results: "Results") -> list[str]:
@@ -113,48 +155,3 @@ def _bound_notes(results: "Results") -> list[str]:
         f"The gap is to a lower bound{' on the shadowing of these episodes' * drawn}: {words}.",
         "Below full-csi a bound may be loose, and for blind it always is: see docs/baselines.md.",
     ]
-
-
-def as_text(results: "Results") -> str:
-    """`comparison` as a string that the standard output can take."""
-    buffer = io.StringIO()
-    console = Console(file=buffer, width=200, color_system=None, force_jupyter=False)
-    console.print(comparison(results))
-    text = "\n".join(line.rstrip() for line in buffer.getvalue().splitlines()).replace("─", "-")
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    if not "±".encode(encoding, "ignore"):
-        text = text.replace(" ± ", "+/-")
-    return text.encode(encoding, "backslashreplace").decode(encoding)
-
-
-def tidy_rows(results: "Results") -> list[dict[str, Any]]:
-    """A flat row for each policy."""
-    rows = []
-    shared = {key: getattr(results, key) for key in ("reference", "episodes", "seed")}
-    for name, result in results.items():
-        row: dict[str, Any] = {"policy": name}
-        for key, value in vars(result).items():
-            if key.endswith("ci95"):
-                row[key + "_low"], row[key + "_high"] = value or (None, None)
-            elif key not in ("episodes", "bound_kind"):
-                row[key] = value
-        rows.append(row | shared | {"bound_kind": result.bound_kind})
-    return rows
-
-
-def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Write rows atomically. Text that a spreadsheet would run as a formula gets a leading '."""
-    buffer = io.StringIO()
-    writer = csv.DictWriter(
-        buffer, list({key: 0 for row in rows for key in row}), lineterminator="\n"
-    )
-    writer.writeheader()
-    writer.writerows({key: _as_cell(value) for key, value in row.items()} for row in rows)
-    write_text(path, buffer.getvalue())
-
-
-def _as_cell(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

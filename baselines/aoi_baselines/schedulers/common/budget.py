@@ -1,7 +1,7 @@
 """What each UE's energy is worth, and how much of it the UE surely has."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,10 @@ from aoi_gym.toolkit.kernels import kernel, pack
 from aoi_gym.toolkit.model import ENERGY_TOLERANCE, mean_recharge, packet_rate
 
 _MEMORY_SLOTS = 500  # over which a UE's usual efficiency is averaged
-TUNE = np.array([1.0, 0.5, 1.0, 0.0])
+# Found on single UEs, against their exact optima. The age from which a UE sends is as its income
+# allows at this fill of its battery, and falls by e to this power from an empty one to a full one.
+_NEUTRAL_FILL, _TILT = 0.7, 1.4
+_DISCOUNT = 0.9  # or a UE whose worth has stopped rising, past a deadline, would never send
 
 
 class Energy(NamedTuple):
@@ -31,7 +34,6 @@ class _Batteries(NamedTuple):
     delay: int
     usual: np.ndarray  # (B, I), the chance per sub-carrier, averaged over time
     energy: Energy
-    tune: np.ndarray
 
 
 def no_energy(num_envs: int) -> Energy:
@@ -55,18 +57,17 @@ class Budget:
             scenario.feedback_delay_slots,
             np.zeros(shape),
             self.energy,
-            TUNE,
         )
         self._parts = pack(batteries), outlook.values, outlook.open
 
     def restrain(
-        self, obs: Observation, slot: int, worths: np.ndarray, offers: object, waits: np.ndarray
+        self, obs: Observation, slot: int, worths: np.ndarray, offers: Any, waits: np.ndarray
     ) -> None:
         """Set `energy`, and a worth of −1 where a UE's best grant is too dear or too large.
 
         `offers` has that grant's ``size`` and ``efficiency``.
         """
-        best = offers.size, offers.efficiency  # type: ignore[attr-defined]
+        best = offers.size, offers.efficiency
         _restrain(*self._parts, slot, obs["battery"], *best, waits, worths)
 
 
@@ -98,10 +99,8 @@ def _restrain(
             # Sending from this age on, and again after each failure, spends just the income.
             age = max(1 / (usual * b.income[ue]) - (1 / chance - 1), 1.0)
             fill = charge / capacity
-            age = min(age * math.exp(b.tune[0] * (b.tune[1] - fill)), b.longest[ue])
-            toll = (
-                worth_of(v, ue, age, age, waits[net, ue]) * usual * (b.tune[2] - b.tune[3] * fill)
-            )
+            age = min(age * math.exp(_TILT * (_NEUTRAL_FILL - fill)), b.longest[ue])
+            toll = _DISCOUNT * usual * worth_of(v, ue, age, age, waits[net, ue])
             b.energy.toll[net, ue] = toll
             b.energy.limit[net, ue] = limit = int(charge + ENERGY_TOLERANCE)
             if size > limit or worths[net, ue] * now <= toll:

@@ -19,6 +19,7 @@ from aoi_gym import Scenario
 from aoi_gym.toolkit.kernels import inline, kernel, pack
 
 _MOST_OPEN = 64  # grants of a UE whose outcome is in doubt; older ones are taken as failed
+_MOST_STALE = 3.0
 _AFTER_NACKS = 6  # of those, the ones that are kept since their ACK may have been lost
 
 
@@ -42,10 +43,6 @@ class _Belief(NamedTuple):
     packet: np.ndarray  # (B, I), the last one known to be delivered
     phase: np.ndarray  # (B, I)
     worth: np.ndarray  # (B, I)
-    tune: np.ndarray
-
-
-TUNE = np.array([1.0, 0.5, 0.0, 0.0])
 
 
 class Outlook:
@@ -77,7 +74,6 @@ class Outlook:
             np.full(shape, -1),
             np.full(shape, UNKNOWN),
             np.zeros(shape),
-            TUNE,
         )
         self._belief, self._reported = pack(belief), scenario.report_arrivals
 
@@ -205,16 +201,13 @@ def _worth_now(
     if t.queue == BUFFERLESS:
         fresh = 1.0 if held == slot else arrival_chance(t, ue, phase, slot) * (slot > seen)
         return fresh * worth_of(v, ue, age, age, wait)
-    if t.queue != FIFO or held == last:
-        held = expected_packet(t, ue, phase, held, seen, slot, t.queue == FIFO)
-    if t.queue == FIFO:
+    timed = reported or t.period[ue] > 1
+    if t.queue == FIFO and timed:
         # A delivery brings each packet behind it forward, so the whole age counts.
-        gap = t.period[ue] / t.chance[ue]
-        fall = held - last
-        fall = fall + b.tune[2] * (min(fall, 1.0) * gap - fall) * reported
-        return v.weights[ue] * fall * cost_ahead(v, ue, age, wait) / 2
+        held = expected_packet(t, ue, phase, held, seen, slot, True) if held == last else held
+        return v.weights[ue] * (held - last) * cost_ahead(v, ue, age, wait) / 2
+    # Of a FIFO queue that is not seen, this is the fall from emptying it.
+    held = expected_packet(t, ue, phase, held, seen, slot, False)
     worth = worth_of(v, ue, age, held - last, wait)
-    if reported or t.period[ue] > 1:
-        # A packet that a fresher one will soon replace can wait for that.
-        worth /= 1 + b.tune[0] * min((slot - held) * t.chance[ue] / t.period[ue], 3.0)
-    return worth
+    # A packet that a fresher one will soon replace can wait for that.
+    return worth / (1 + timed * min((slot - held) * t.chance[ue] / t.period[ue], _MOST_STALE))

@@ -56,7 +56,7 @@ def _grants_per_channel(scenario: Scenario) -> float:
     between = max(2 * age_scale(scenario) - 1, scenario.feedback_delay_slots + 1)
     if scenario.battery is not None:
         between = max(between, mean_nominal(scenario) / max(mean_recharge(scenario).mean(), 1e-12))
-    return chance_unchanged(scenario) * (1 - scenario.ack_loss_prob) / changes / between
+    return (chance_unchanged(scenario) * (1 - scenario.ack_loss_prob)) ** 2 / changes / between
 
 
 class BandHunter(PricedCsi):

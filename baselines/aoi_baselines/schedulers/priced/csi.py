@@ -6,6 +6,7 @@ import numpy as np
 
 from aoi_baselines.policy import Observation
 from aoi_baselines.schedulers.common.budget import Energy
+from aoi_baselines.schedulers.common.chance import chance_unchanged
 from aoi_baselines.schedulers.common.heap import build_heap, pop, sift_down
 from aoi_baselines.schedulers.priced.grants import Grants, bid, make_grants
 from aoi_baselines.schedulers.priced.offers import (
@@ -15,18 +16,30 @@ from aoi_baselines.schedulers.priced.offers import (
     note_grants,
     update_offers,
 )
+from aoi_baselines.schedulers.priced.rssi import PricedRssi
 from aoi_baselines.schedulers.priced.search import give_leftover, trade
 from aoi_baselines.schedulers.priced.worth import Priced
+from aoi_gym import Scenario
 from aoi_gym.toolkit.kernels import band_starts, inline, kernel, pack, place_by_band
 
 _MOST_BIDS = 8  # per UE of a usual slot, before the leftover is spread
 _CLOSE_ENOUGH = 0.97  # a top price that has fallen no further than this still wins
 _LEAST_SHARE = 0.8  # of its best blocklength; with fewer free, a UE is not worth a bid
+_LEAST_FRESH = 0.5
 
 
 class _Queue(NamedTuple):
     price: np.ndarray  # (I,)
     heap: np.ndarray  # (I,)
+
+
+def priced_csi(scenario: Scenario) -> Priced:
+    """`PricedCsi`; but where CSI comes too late to tell the bands, spread grants do better."""
+    if chance_unchanged(scenario) >= _LEAST_FRESH:
+        return PricedCsi(scenario)
+    spreading = PricedRssi(scenario)
+    spreading.level = PricedCsi.level
+    return spreading
 
 
 class PricedCsi(Priced):

@@ -10,7 +10,7 @@ from aoi_baselines.schedulers.common.budget import no_energy
 from aoi_baselines.schedulers.common.fall import ExpectedFall
 from aoi_gym.toolkit.model import age_scale, in_use, relative_weights
 
-TUNE = [0.3]
+_FORESIGHT = 0.15  # of the age scale; found on the validation seeds
 
 
 class Priced(BatchedPolicy):
@@ -36,7 +36,7 @@ class Priced(BatchedPolicy):
 
     def waits(self) -> Any:
         """The mean slots until a UE that wants a delivery has it. They let a cost be foreseen."""
-        return 1.0 + TUNE[0] * age_scale(self.scenario) * (self.scenario.age_cost is not None)
+        return 1.0 + _FORESIGHT * age_scale(self.scenario) * (self.scenario.age_cost is not None)
 
     def update(self, obs: Observation) -> None:
         """Take a slot's observation into the offers."""

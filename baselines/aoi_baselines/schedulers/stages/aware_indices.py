@@ -4,11 +4,18 @@ import numpy as np
 
 from aoi_baselines.policy import MECHANISMS, Observation
 from aoi_baselines.schedulers.common.awareness import Awareness
+from aoi_baselines.schedulers.common.budget import Energy
 from aoi_baselines.schedulers.common.chance import HOPELESS, erasure_chances
-from aoi_baselines.schedulers.common.rssi_offers import make_rssi_offers, update_rssi_offers
+from aoi_baselines.schedulers.common.rssi_model import RssiModel, success
+from aoi_baselines.schedulers.common.rssi_offers import (
+    RssiOffers,
+    make_rssi_offers,
+    update_rssi_offers,
+)
+from aoi_baselines.schedulers.common.shares import moments_of
 from aoi_baselines.schedulers.stages.indices import ByFall
 from aoi_baselines.schedulers.stages.stage import Work
-from aoi_gym.toolkit.kernels import kernel
+from aoi_gym.toolkit.kernels import inline, kernel, pack
 from aoi_gym.toolkit.model import in_use
 
 _MAX_WEIGHT_WAIT = 1.5  # with which the worth of a fall d in age is d(d+2)/2
@@ -35,8 +42,8 @@ class _AwareIndex(ByFall):
         if set(in_use(s)) - {"packet_bits", "success_prob"}:
             chances = erasure_chances(s) if erasures else np.geomspace(HOPELESS, 1, 16)
             self._aware = Awareness(s, len(work.size), self.waits(chances))
-            self._offers, self._model = make_rssi_offers(s, len(work.size)), self.model()
-            self._scratch = np.zeros((2, s.num_ues + 1), np.int64)
+            self._offers, self._model = make_rssi_offers(s, len(work.size)), pack(self.model())
+            self._scratch = np.zeros((3, s.num_ues + 1), np.int64)
 
     def index(self, obs: Observation, chance: np.ndarray) -> np.ndarray:
         """Negative for a UE that saves its energy."""
@@ -45,17 +52,18 @@ class _AwareIndex(ByFall):
         if self.scenario.battery is not None:
             update_rssi_offers(self._model, obs["rssi_db"], self._offers)
         self._chance = chance
-        worths = self._aware.worths(obs, self._slot, self.waits(chance), self._offers)
+        self._worths = worths = self._aware.worths(
+            obs, self._slot, self.waits(chance), self._offers
+        )
         return np.where((worths < 0) | (chance < self.least_chance), -1.0, chance * worths)
 
     def finish(self, work: Work, slot: int) -> None:
-        """With batteries, cut each grant to the UE's most efficient size."""
+        """With batteries, cut each grant to the size that is worth its energy."""
         if self._aware is not None:
-            chance = self._chance
             if self.scenario.battery is not None:
-                _cut(work.owner, self._offers.size, *self._scratch)
-                chance = np.minimum(chance, self._offers.size * self._offers.efficiency)
-            self._aware.note(work.owner, slot, chance)
+                known = self._model, self._offers, self._aware.energy, self._worths
+                _cut(work.owner, *known, self._scratch)
+            self._aware.note(work.owner, slot, self._chance)
             self._slot = slot + 1
 
 
@@ -85,17 +93,39 @@ class Whittle(_AwareIndex):
 
 
 @kernel
-def _cut(owner: np.ndarray, wanted: np.ndarray, held: np.ndarray, passed: np.ndarray) -> None:
-    """Each UE keeps `wanted` of its sub-carriers, evenly over them."""
-    idle = wanted.shape[1]
+def _cut(
+    owner: np.ndarray,
+    model: RssiModel,
+    offers: RssiOffers,
+    energy: Energy,
+    worths: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    """Each UE keeps some of its sub-carriers, evenly over them."""
+    idle, held, kept, passed = worths.shape[1], scratch[0], scratch[1], scratch[2]
     for net in range(len(owner)):
         for ue in range(idle + 1):
-            held[ue] = passed[ue] = 0
+            held[ue] = kept[ue] = passed[ue] = 0
         for carrier in range(owner.shape[1]):
             held[owner[net, carrier]] += 1
+        for ue in range(idle):
+            if held[ue]:
+                kept[ue] = _worthwhile(model, offers, energy, net, ue, worths[net, ue], held[ue])
         for carrier in range(owner.shape[1]):
             ue = owner[net, carrier]
-            if ue < idle and held[ue] > wanted[net, ue]:
-                passed[ue] += wanted[net, ue]
-                owner[net, carrier] = ue if passed[ue] >= held[ue] else idle
-                passed[ue] %= held[ue]
+            passed[ue] += kept[ue]
+            owner[net, carrier] = ue if passed[ue] >= held[ue] else idle
+            passed[ue] %= held[ue]
+
+
+@inline
+def _worthwhile(
+    model: RssiModel, offers: RssiOffers, e: Energy, net: int, ue: int, worth: float, held: int
+) -> int:
+    size, moments = min(offers.size[net, ue], held), moments_of(offers.moments[net, ue])
+    while size < min(held, e.limit[net, ue]) and len(offers.largest):
+        more = success(model.link, model.cycle, moments, size + 1)
+        if worth * (more - success(model.link, model.cycle, moments, size)) <= e.toll[net, ue]:
+            break
+        size += 1
+    return size

@@ -1,0 +1,52 @@
+"""An agent reads only the columns and keys that it was trained on."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from aoi_gym import InputError, Scenario
+from aoi_gym.toolkit.model import in_use, spaces, unchecked, without
+
+_SHOWN = {"packet_bits", "period_slots", "age_cost", "battery", "success_prob", "report_arrivals"}
+
+
+def fields_in(space: Any) -> set[str]:
+    """The fields beyond the paper's model that an observation space shows."""
+    names = getattr(space, "columns", ()) or set(getattr(space, "spaces", ())) & {
+        "packet_age",
+        "battery",
+    }
+    return set(map(spaces.field_of, names))
+
+
+def as_trained(scenario: Scenario, fields: Collection[str]) -> Scenario:
+    """The scenario whose spaces are those of an agent that was shown these fields."""
+    for field in sorted(set(fields) - set(in_use(scenario))):
+        form = " with a value per UE" * (field == "packet_bits")
+        raise InputError(
+            f"the agent reads what {field} adds to the observation, and this scenario lacks it: "
+            f"set {field}{form}, or train an agent without it"
+        )
+    unread = set(in_use(scenario)) & _SHOWN - set(fields)
+    if "success_prob" in unread:
+        scenario = unchecked(without(scenario, ["packet_bits"]), success_prob=None)
+    return without(scenario, unread)
+
+
+class OwnColumns:
+    """Takes from a batch of a scenario's observations what those of `trained` would hold."""
+
+    def __init__(self, scenario: Scenario, trained: Scenario, level: str, form: str) -> None:
+        plain, names = spaces.plain_length(scenario, level), spaces.extra_columns(scenario, level)
+        extras = [plain + names.index(name) for name in spaces.extra_columns(trained, level)]
+        self._places, self._length = [*range(plain), *extras], plain + len(names)
+        self._keys = spaces.keys(trained, level) if form == "dict" else None
+
+    def __call__(self, obs: Any) -> Any:
+        if self._keys is not None:
+            return {key: obs[key] for key in self._keys}
+        if len(self._places) == self._length:
+            return obs
+        rows = np.take(obs.reshape(len(obs), -1, self._length), self._places, axis=2)
+        return rows.reshape(len(obs), -1)

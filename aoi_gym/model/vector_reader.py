@@ -1,0 +1,51 @@
+"""From the vector observation back to the dict, so that a scheduler can drive such an env."""
+
+import numpy as np
+
+from aoi_gym.model import spaces
+from aoi_gym.model.scales import age_scale
+from aoi_gym.model.scenario import Scenario
+
+_CHARGE_DIGITS = 7  # that a float32 holds
+
+
+class VectorReader:
+    """Exact for ages, and within float32's rounding and ±100 dB for SNRs and charges."""
+
+    def __init__(self, scenario: Scenario, level: str) -> None:
+        self._keys, self._ues = spaces.keys(scenario, level), scenario.num_ues
+        self._plain = spaces.plain_length(scenario, level)
+        self._extras, self._scale = spaces.extra_columns(scenario, level), age_scale(scenario)
+        self._arrivals, self._capacity = map(scenario.per_ue, ("arrival_prob", "battery"))
+        self.length = self._ues * spaces.row_length(scenario, level)
+
+    def could_be(self, vector: np.ndarray) -> bool:
+        """Whether it has the scenario's own constants in their place."""
+        return np.allclose(self._rows(vector)[..., spaces.ARRIVALS], self._arrivals, rtol=1e-6)
+
+    def _rows(self, vector: np.ndarray) -> np.ndarray:
+        return vector.reshape(*vector.shape[:-1], self._ues, -1).astype(float)
+
+    def __call__(self, vector: np.ndarray) -> dict[str, np.ndarray]:
+        """It takes one network's vector, or a batch's."""
+        rows = self._rows(vector)
+
+        def slots(column: int) -> np.ndarray:
+            return np.round(self._scale * np.exp(2 * rows[..., column]))
+
+        def extra(name: str) -> np.ndarray:
+            return rows[..., self._plain + self._extras.index(name)]
+
+        obs = {"since_grant": slots(spaces.WAIT), "avg_per": rows[..., :1, spaces.AVG_PER]}
+        if "aoi" in self._keys:
+            obs |= {"aoi": slots(spaces.AGE), "ack": rows[..., spaces.ACK]}
+            obs["rssi_db"] = spaces.DB_SCALE * rows[..., spaces.RSSI]
+        if "snr_db" in self._keys:
+            obs["snr_db"] = spaces.DB_SCALE * rows[..., spaces.FIRST_BAND : self._plain]
+        if "packet_age" in self._keys:
+            obs["packet_age"] = np.round(extra("packet_age") * obs["aoi"])
+        if "battery" in self._keys:
+            # Rounded, so that a charge of just one sub-carrier is not read as a little less.
+            unit = 10 ** (np.floor(np.log10(self._capacity)) + 2 - _CHARGE_DIGITS)
+            obs["battery"] = np.round(extra("battery") * self._capacity / unit) * unit
+        return obs

@@ -1,0 +1,95 @@
+"""An episode slot by slot."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from aoi_gym import InputError, Scenario
+from aoi_gym.toolkit.simulation import GRANTED, Battery, Simulator
+
+MOST_CELLS = 2 * 10**8  # slots × UEs, of one episode
+CELLS_AT_ONCE = 10**7  # the same over a batch
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Rollout:
+    """One episode, with its warm-up. Arrays have the shape (slots, UEs), and hold true values.
+
+    Attributes:
+        aoi: Each UE's age at the slot's end.
+        subcarriers: How many it was granted.
+        delivered: Whether its transmission arrived.
+        battery: Its charge at the slot's end; None without batteries.
+        first_slot: The slot of the first row, counted from 0.
+    """
+
+    scenario: Scenario = dataclasses.field(repr=False)
+    seed: int
+    aoi: np.ndarray = dataclasses.field(repr=False)
+    subcarriers: np.ndarray = dataclasses.field(repr=False)
+    delivered: np.ndarray = dataclasses.field(repr=False)
+    battery: np.ndarray | None = dataclasses.field(repr=False)
+    first_slot: int = 0
+
+    @property
+    def granted(self) -> np.ndarray:
+        """Whether the UE had a grant, also one that its battery could not pay for."""
+        return self.subcarriers > 0
+
+    @property
+    def measured(self) -> "Rollout":
+        """The slots after the warm-up, over which the built-in figures are taken."""
+        skipped = self.scenario.warmup_slots - self.first_slot
+        arrays: Any = {k: v[skipped:] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return dataclasses.replace(self, first_slot=self.scenario.warmup_slots, **arrays)
+
+    def plot(
+        self, ues: int | Sequence[int] | None = None, slots: int | range = 100, *, ax: Any = None
+    ) -> Any:
+        """The sawtooth of some UEs' ages, with their failures marked, as a matplotlib Figure.
+
+        Args:
+            ues: By default the first three.
+            slots: A range of the episode's slots, or how many from the end of the warm-up on.
+            ax: Axes to draw on.
+        """
+        from aoi_baselines.episodes.sawtooth import plot_sawtooth  # matplotlib is slow to load
+
+        return plot_sawtooth(self, ues, slots, ax)
+
+
+class Recorder:
+    """Watches a simulator that keeps its owners. Call `record` after each slot."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        s = simulator.scenario
+        if s.episode_slots * s.num_ues > MOST_CELLS:
+            raise InputError(
+                f"a rollout of episode_slots={s.episode_slots:,} × num_ues={s.num_ues:,} is past "
+                f"the limit of {MOST_CELLS:,}: use at most {MOST_CELLS // s.num_ues:,} slots"
+            )
+        shape, self._simulator = (simulator.num_envs, s.episode_slots, s.num_ues), simulator
+        self._aoi, self._sizes = np.zeros(shape, np.int64), np.zeros(shape, np.int32)
+        self._delivered, self._battery = np.zeros(shape, bool), simulator.mechanism(Battery)
+        self._charge = np.zeros(shape) if self._battery else [None] * len(self._aoi)
+
+    def record(self) -> None:
+        """Take in the slot that has just ended."""
+        (nets, _, ues), state = self._aoi.shape, self._simulator.state
+        outcome, slot = state.outcome, int(state.clock.slot[0]) - 1
+        self._aoi[:, slot] = outcome.aoi
+        cells = state.plan.owner + (ues + 1) * np.arange(nets)[:, None]
+        sizes = np.bincount(cells.ravel(), minlength=nets * (ues + 1))
+        self._sizes[:, slot] = sizes.reshape(nets, -1)[:, :ues]
+        sent = np.arange(outcome.ues.shape[1]) < outcome.counts[:, GRANTED, None]
+        net, grant = np.nonzero(sent & outcome.delivered)
+        self._delivered[net, slot, outcome.ues[net, grant]] = True
+        if isinstance(self._charge, np.ndarray):
+            self._charge[:, slot] = self._battery.charge
+
+    def rollouts(self, seeds: Sequence[int]) -> list[Rollout]:
+        """Each network's episode."""
+        each = zip(seeds, self._aoi, self._sizes, self._delivered, self._charge, strict=True)
+        return [Rollout(self._simulator.scenario, *own) for own in each]

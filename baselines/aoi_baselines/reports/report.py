@@ -1,0 +1,33 @@
+"""Some tables and the sentences under them, for a terminal, a string or a notebook."""
+
+import sys
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from aoi_baselines.reports.sheets import Sheet, as_html, as_lines, html_text, wrapped
+from aoi_gym.toolkit.support import terminal_width
+
+
+class Report(NamedTuple):
+    """Printing it gives all."""
+
+    sheets: Sequence[Sheet]
+    notes: Sequence[str] = ()
+
+    def lines(self) -> list[str]:
+        """As wide as the terminal; into a file or a pipe, nothing is wrapped."""
+        width = terminal_width() or sys.maxsize
+        tables = [line for sheet in self.sheets for line in as_lines(sheet, width)]
+        return tables + [line for note in self.notes for line in wrapped(note, width)]
+
+    def __str__(self) -> str:
+        """In characters that the standard output can take."""
+        text, encoding = "\n".join(self.lines()), getattr(sys.stdout, "encoding", None) or "utf-8"
+        if not "±".encode(encoding, "ignore"):
+            text = text.replace(" ± ", "+/-")
+        return text.encode(encoding, "backslashreplace").decode(encoding)
+
+    def html(self) -> str:
+        """Its classes ask MathJax to keep out."""
+        parts = [*map(as_html, self.sheets), *(f"<p>{html_text(note)}</p>" for note in self.notes)]
+        return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
