@@ -27,6 +27,7 @@ _COMMANDS = {
     "paper": ("aoi_baselines.commands.paper:paper", "Redo the paper's experiments and claims."),
     "size": ("aoi_baselines.commands.size:size", "Work out the cluster size, PER and AoI."),
     "watch": ("aoi_baselines.commands.watch:watch", "Write a GIF of policies side by side."),
+    "trace": ("aoi_gym.cli.trace:trace", "Turn logs into a channel trace."),
     "list": ("aoi_baselines.commands.listing:list_all", "Show the scenarios and policies."),
 }
 

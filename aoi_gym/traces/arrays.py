@@ -1,32 +1,48 @@
-"""Traces in NPY, NPZ and MAT files. Nothing is unpickled."""
+"""Traces in NPY, NPZ and MAT files."""
 
-import math
-import zipfile
-import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from aoi_gym.support.errors import InputError, shown
-from aoi_gym.traces.samples import MAX_BYTES, MAX_DB, SNR_ADVICE, Samples
+from aoi_gym.support.files import atomic_file, check_format
+from aoi_gym.traces.array_files import read_named
+from aoi_gym.traces.samples import MAX_DB, SNR_ADVICE, Samples
+
+FORMAT = 1  # of the files that we write
+_FORMAT_NAME = "aoi_gym_format"
+
+
+def write_arrays(
+    path: Path, snr_db: np.ndarray, time_ms: np.ndarray | None, names: Sequence[str]
+) -> None:
+    """Write a trace as NPZ, with the UEs' names for whoever opens it."""
+    arrays: dict[str, Any] = {"snr_db": snr_db.astype(np.float32), "ue": np.array(names, str)}
+    arrays |= {_FORMAT_NAME: np.array(FORMAT)} | ({} if time_ms is None else {"time_ms": time_ms})
+    with atomic_file(path) as file:
+        np.savez_compressed(file, **arrays)
 
 
 def read_arrays(path: Path) -> Samples:
     """SNRs in dB, shape (time, UEs, bands), and ``time_ms`` if the file has it."""
-    reader = {".npy": _read_npy, ".npz": _read_npz, ".mat": _read_mat}[path.suffix.lower()]
-    try:
-        snr_db, times = reader(path)
-    except InputError:
-        raise
-    except (ValueError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        if "object" in str(error).lower():
-            raise InputError("it holds pickled objects: save plain arrays of numbers") from None
-        reason = str(error).split(". ")[0]
-        raise InputError(f"it is cut short or no {path.suffix} file ({reason})") from None
-
+    arrays = read_named(
+        path, lambda names: _choose(names) + [_FORMAT_NAME] * (_FORMAT_NAME in names)
+    )
+    check_format(arrays.pop(_FORMAT_NAME, np.array(FORMAT)).tolist(), FORMAT)
+    snr_db, *clocks = arrays.values()
+    times = clocks[0] if clocks else None
+    if path.suffix.lower() == ".mat" and snr_db.ndim == 2:  # MATLAB drops a last dimension of 1
+        if len(snr_db) == 1 < snr_db.size and (times is None or times.size != 1):
+            raise InputError(
+                f"the SNRs are one row of {snr_db.size}, which may be times or UEs: "
+                "save a column for one UE, or add time_ms for one time"
+            )
+        snr_db = snr_db[:, :, None]
     if snr_db.dtype.kind not in "iuf":
-        raise InputError(f"the SNRs have type {snr_db.dtype}: use real numbers, in dB")
+        convert = "; aoi-gym trace converts frequency responses" * (snr_db.dtype.kind == "c")
+        raise InputError(f"the SNRs have type {snr_db.dtype}: use real numbers, in dB{convert}")
     if snr_db.ndim != 3 or snr_db.size == 0:
         raise InputError(f"the SNRs have shape {snr_db.shape}: use (time, UEs, bands)")
     if not snr_db.max() <= MAX_DB:
@@ -36,14 +52,15 @@ def read_arrays(path: Path) -> Samples:
     count, ues, bands = snr_db.shape
     stamps = np.arange(count, dtype=float)
     if times is not None:
-        stamps = _checked_times(times, count)
+        stamps = checked_times(times, count)
         if (np.diff(stamps) < 0).any():
             snr_db, stamps = snr_db[np.argsort(stamps)], np.sort(stamps)
     rows = np.array(snr_db.transpose(1, 0, 2), dtype=np.float32, order="C").reshape(-1, bands)
     return Samples(np.repeat(np.arange(ues), count), np.tile(stamps, ues), rows, times is not None)
 
 
-def _checked_times(times: np.ndarray, count: int) -> np.ndarray:
+def checked_times(times: np.ndarray, count: int) -> np.ndarray:
+    """A time of its own for each of `count` samples."""
     if times.dtype.kind not in "iuf" or times.size != count:
         raise InputError(f"time_ms has shape {times.shape}: give {count} numbers, one per sample")
     stamps = times.astype(float).ravel()
@@ -52,8 +69,8 @@ def _checked_times(times: np.ndarray, count: int) -> np.ndarray:
     return stamps
 
 
-def _choose(names: Iterable[str]) -> tuple[str, str | None]:
-    """The names of the SNRs and of the times."""
+def _choose(names: Iterable[str]) -> list[str]:
+    """The name of the SNRs, and that of any times."""
     names = list(names)
     times = next((name for name in names if name.lower() == "time_ms"), None)
     others = [name for name in names if name != times]
@@ -63,45 +80,4 @@ def _choose(names: Iterable[str]) -> tuple[str, str | None]:
     clock = next((n for n in others if n.lower().startswith("time") and n != candidates[0]), None)
     if times is None and clock is not None:
         raise InputError(f"the unit of {shown(clock)} is not known: save it in ms, as time_ms")
-    return candidates[0], times
-
-
-def _check_unpacked(size: int) -> None:
-    if size > MAX_BYTES:
-        raise InputError(f"it unpacks to {size:,} bytes, past the limit of {MAX_BYTES:,}: cut it")
-
-
-def _read_npy(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
-    return np.lib.format.open_memmap(path, mode="r"), None
-
-
-def _read_npz(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
-    with zipfile.ZipFile(path) as archive:
-        _check_unpacked(sum(member.file_size for member in archive.infolist()))
-    with np.load(path, allow_pickle=False) as arrays:
-        snr, times = _choose(arrays.files)
-        return np.asarray(arrays[snr]), np.asarray(arrays[times]) if times else None
-
-
-def _read_mat(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
-    from scipy.io import matlab  # here, to keep SciPy out of the command's start-up
-
-    try:
-        shapes = {name: shape for name, shape, _ in matlab.whosmat(path)}
-        snr, times = _choose(shapes)
-        wanted = [name for name in (snr, times) if name]
-        _check_unpacked(sum(8 * math.prod(shapes[name]) for name in wanted))
-        arrays = matlab.loadmat(path, variable_names=wanted)
-    except NotImplementedError:
-        raise InputError("MAT version 7.3 is not read: save it with '-v7'") from None
-    except (matlab.MatReadError, IndexError, TypeError) as error:
-        raise ValueError(error) from None
-    snr_db = np.asarray(arrays[snr])
-    if snr_db.ndim == 2:  # MATLAB drops a last dimension of size 1
-        if len(snr_db) == 1 < snr_db.size and not (times and arrays[times].size == 1):
-            raise InputError(
-                f"the SNRs are one row of {snr_db.size}, which may be times or UEs: "
-                "save a column for one UE, or add time_ms for one time"
-            )
-        snr_db = snr_db[:, :, None]
-    return snr_db, arrays[times] if times else None
+    return [candidates[0], times] if times else candidates

@@ -8,19 +8,20 @@ import numpy as np
 from aoi_gym.support.errors import shown
 from aoi_gym.traces.samples import Samples
 
-_LONG_GAPS = 5  # a sample is held too long past this many of its UE's usual gaps,
-_LONG_SHARE = 0.05  # if that is also this share of the trace
+LONG_GAPS = 5  # a sample is held too long past this many of its UE's usual gaps,
+LONG_SHARE = 0.05  # if that is also this share of the trace
 _MOST_NAMED = 10
 
 
 def find_doubts(samples: Samples, first_row: np.ndarray, hold: np.ndarray) -> list[str]:
     """A sentence for each UE in doubt. `first_row` and `hold` are those of `Trace`."""
-    doubts = _lookalikes(list(samples.names)) + _frozen(samples, first_row, hold)
+    doubts = lookalikes(list(samples.names)) + _frozen(samples, first_row, hold)
     more = len(doubts) - _MOST_NAMED
     return doubts[:_MOST_NAMED] + [f"there are {more:,} more such doubts"] * (more > 0)
 
 
-def _lookalikes(names: list[str]) -> list[str]:
+def lookalikes(names: list[str]) -> list[str]:
+    """A sentence for each group of names that differ only in case or punctuation."""
     spellings: dict[str, list[str]] = {}
     for name in names:
         letters = unicodedata.normalize("NFKC", name).casefold()
@@ -44,10 +45,10 @@ def _frozen(samples: Samples, first_row: np.ndarray, hold: np.ndarray) -> list[s
     duration, doubts = hold[: ends[0]].sum(), []
     # The UEs of an array file share their times, so the first speaks for all.
     longest = np.maximum.reduceat(hold, first)[: len(samples.names) or 1]
-    for ue in np.flatnonzero(longest > _LONG_SHARE * duration).tolist():
+    for ue in np.flatnonzero(longest > LONG_SHARE * duration).tolist():
         times, held = samples.time[first[ue] : ends[ue]], hold[first[ue] : ends[ue]]
         row = int(held.argmax())
-        if len(held) > 1 and held[row] <= _LONG_GAPS * np.median(np.delete(held, row)):
+        if len(held) > 1 and held[row] <= LONG_GAPS * np.median(np.delete(held, row)):
             continue
         if len(held) == 1:
             cause = "has a single sample"

@@ -25,10 +25,10 @@ class Rows(NamedTuple):
 
 def arrange(rows: Rows) -> Samples:
     """One sample for each UE and time, whatever the order of the rows."""
-    ue, ue_names = _number_labels("ue", rows.ue, rows.ue_labels, rows.line)
+    ue, ue_names = number_labels("ue", rows.ue, rows.ue_labels, rows.line)
     band, band_names = np.zeros_like(ue), [""]
     if rows.band_labels:
-        band, band_names = _number_labels("band", rows.band, rows.band_labels, rows.line)
+        band, band_names = number_labels("band", rows.band, rows.band_labels, rows.line)
     order = np.lexsort((band, rows.time, ue))
     ue, band, time, line = ue[order], band[order], rows.time[order], rows.line[order]
 
@@ -69,7 +69,7 @@ def _check_no_ue_is_missing(
         )
 
 
-def _number_labels(
+def number_labels(
     column: str, codes: np.ndarray, labels: list[str], lines: np.ndarray
 ) -> tuple[np.ndarray, list[str]]:
     """Each row's label as a rank from 0, and the labels by rank: by value, or else by name."""

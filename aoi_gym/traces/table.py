@@ -4,22 +4,20 @@ import csv
 import itertools
 import operator
 import re
-import unicodedata
 from array import array
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from aoi_gym.support.errors import InputError, shown
 from aoi_gym.support.text import open_text
+from aoi_gym.traces.headers import HEADER_WITHIN, find_header, lines_of, plain
 from aoi_gym.traces.numbers import Decimals
 from aoi_gym.traces.rows import Rows, arrange
 from aoi_gym.traces.samples import MAX_DB, SNR_ADVICE, Samples
 
-_HEADER_WITHIN = 200  # lines
-_LONGEST_LINE = 2**24
 _COLUMNS = "time_ms, ue, snr_db_0, snr_db_1, … or time_ms, ue, band, snr_db"
 _UNITS = {"", "-", "ms", "db"}
 
@@ -37,26 +35,15 @@ class _Header(NamedTuple):
 def read_table(path: Path) -> Samples:
     """Read a CSV in one pass."""
     with open_text(path) as file:
-        lines = _lines(file)
+        lines = lines_of(file)
         header = _find_header(lines)
         return arrange(_read_rows(lines, header))
 
 
-def _lines(file: IO[str]) -> Iterator[str]:
-    while line := file.readline(_LONGEST_LINE):
-        if len(line) == _LONGEST_LINE:
-            raise InputError(f"a line has over {_LONGEST_LINE:,} characters: this is no CSV")
-        yield line
-
-
-def _plain(name: str) -> str:
-    """A column's name without case, spaces or punctuation: ``Time (ms)`` is ``timems``."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).lower())
-
-
 def _find_header(lines: Iterator[str]) -> _Header:
-    nearest = None
-    for number, line in enumerate(itertools.islice(lines, _HEADER_WITHIN), start=1):
+    nearest, passed = None, []
+    for number, line in enumerate(itertools.islice(lines, HEADER_WITHIN), start=1):
+        passed.append(line)
         if "snr" not in line.lower() and "time" not in line.lower():
             continue
         for separator in ",;\t| ":
@@ -66,15 +53,15 @@ def _find_header(lines: Iterator[str]) -> _Header:
                 )
             except csv.Error:
                 continue
-            plain = [_plain(name) for name in names]
+            keys = [plain(name) for name in names]
             found = {
-                "time_ms": "timems" in plain,
-                "ue": "ue" in plain,
-                "snr_db": any(re.fullmatch(r"snrdb\d*", name) for name in plain),
+                "time_ms": "timems" in keys,
+                "ue": "ue" in keys,
+                "snr_db": any(re.fullmatch(r"snrdb\d*", name) for name in keys),
             }
             # A title may mention all three names, so spaces separate only a header with no others.
             if separator == " " and not all(
-                re.fullmatch(r"timems|ue|band|snrdb\d*|", n) for n in plain
+                re.fullmatch(r"timems|ue|band|snrdb\d*|", n) for n in keys
             ):
                 continue
             if all(found.values()):
@@ -82,14 +69,19 @@ def _find_header(lines: Iterator[str]) -> _Header:
             if sum(found.values()) == 2:
                 missing = next(name for name, there in found.items() if not there)
                 nearest = f"line {number}: the header has no column {missing}"
-    problem = nearest or f"no header in the first {_HEADER_WITHIN} lines"
-    raise InputError(f"{problem}: name the columns {_COLUMNS}")
+    other = find_header(passed)
+    if nearest is None and other is not None and other.names[0] != "1":
+        nearest = f"line {other.line} has the columns {shown(other.names)}"
+    problem = nearest or f"no header in the first {HEADER_WITHIN} lines"
+    raise InputError(
+        f"{problem}: convert a log with aoi-gym trace FILE, or name the columns {_COLUMNS}"
+    )
 
 
 def _parse_header(line: int, separator: str, names: list[str]) -> _Header:
     places: dict[str | int, int] = {}
     for place, name in enumerate(names):
-        match = re.fullmatch(r"timems|ue|band|snrdb(\d*)", _plain(name))
+        match = re.fullmatch(r"timems|ue|band|snrdb(\d*)", plain(name))
         if match:
             key = int(match[1]) if match[1] else match[0]
             if places.setdefault(key, place) != place:

@@ -9,7 +9,7 @@ import numpy as np
 from aoi_gym.support.errors import InputError
 from aoi_gym.traces.arrays import read_arrays
 from aoi_gym.traces.doubts import find_doubts
-from aoi_gym.traces.samples import MAX_BYTES, MAX_DB, Samples
+from aoi_gym.traces.samples import MAX_DB, Samples, check_size
 from aoi_gym.traces.table import read_table
 
 _READERS = {
@@ -84,12 +84,12 @@ def load_trace(path: str) -> Trace:
 def _load(path: Path, size: int, modified: int) -> Trace:
     reader = _READERS.get(path.suffix.lower())
     if reader is None or not path.is_file():
-        raise InputError(f"trace={str(path)!r}: use a file that ends in {', '.join(_READERS)}")
+        raise InputError(
+            f"trace={str(path)!r}: use a file that ends in {', '.join(_READERS)}, "
+            "or convert a log with aoi-gym trace FILE"
+        )
     try:
-        if size > MAX_BYTES:
-            raise InputError(f"its {size:,} bytes are past the limit of {MAX_BYTES:,}: cut it")
-        if size == 0:
-            raise InputError("the file is empty: export it again")
+        check_size(size)
         return Trace(reader(path))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -194,7 +194,7 @@ def test_every_policy_runs_above_the_bound_and_ours_are_not_behind_round_robin(s
 
 
 def test_results_rank_pair_and_bound_the_cost_and_say_what_is_ignored(command):
-    fields = "age_cost=h^2 battery=60 recharge=3 queue=fifo arrival_prob=0.1 episode_slots=400"
+    fields = "age_cost=h^2 battery=60 recharge=2 queue=fifo arrival_prob=0.1 episode_slots=400"
     output = command(
         f"compare --set {fields} --policies round-robin priced-rssi --episodes 3 --out r"
     )
@@ -202,7 +202,7 @@ def test_results_rank_pair_and_bound_the_cost_and_say_what_is_ignored(command):
     assert ours.difference == pytest.approx(ours.mean_cost - blind.mean_cost)
     assert ours.gap == pytest.approx(ours.mean_cost / ours.bound - 1)
     assert blind.lost_grants > 0 == ours.lost_grants
-    assert 0 < ours.energy_used <= 32 * (3 + 60 / 360)
+    assert 0 < ours.energy_used <= 32 * (2 + 60 / 360)
     for words in (
         "mean cost",
         "energy/slot",

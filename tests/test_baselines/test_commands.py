@@ -36,6 +36,7 @@ def test_compare_prints_tables_and_writes_its_three_files(command):
     assert sorted(os.listdir("run")) == [
         "results.csv",
         "results.json",
+        "results.pdf",
         "results.png",
         "settings.json",
     ]

@@ -27,8 +27,9 @@ def test_failures_are_marked_in_text_and_in_pictures():
     good, bad = ({"num_ues": 2, "snr_db": (snr, 30)} for snr in (30, -60))
     assert "mx" not in played("ansi", **good).render()
     assert played("ansi", **bad).render().count("mx") == 8 * 96
-    dark = [(played("rgb_array", **f).render().max(axis=2) == 0).sum() for f in (good, bad)]
-    assert dark[1] > dark[0] + 5000
+    frames = [played("rgb_array", **fields).render().astype(int) for fields in (good, bad)]
+    red = [((frame[..., 0] > 180) & (frame[..., 1] < 60)).sum() for frame in frames]
+    assert red[1] > 5 * red[0] > 0  # the legend has one cross
 
 
 def test_the_human_mode_says_when_it_has_no_window(caplog):

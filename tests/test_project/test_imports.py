@@ -16,7 +16,7 @@ FORBIDDEN = {
 }
 # Each folder's parts, from the bottom up. A part may import only those before it.
 LAYERS = {
-    "aoi_gym": "support traces model kernels channels simulator render envs env vector_env "
+    "aoi_gym": "support traces logs model kernels channels simulator render envs env vector_env "
     "scenario cli toolkit __main__",
     "aoi_baselines": "style policy functions theory bounds schedulers episodes registry reports "
     "evaluation paper commands",
@@ -81,6 +81,7 @@ def test_the_upper_packages_use_only_the_public_names_and_the_toolkit_and_all_of
         "aoi_gym.env:AoiEnv",
         "aoi_gym.vector_env:AoiVectorEnv",
         "aoi_gym.scenario:Scenario",
+        "aoi_gym.model.spaces:NamedColumns",
         "aoi_agents.networks:SharedUePolicy",
         "aoi_agents.off_policy:SharedUeSacPolicy",
         "aoi_agents.off_policy:SharedUeDqnPolicy",

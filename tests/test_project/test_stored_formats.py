@@ -1,5 +1,6 @@
 """What each version of each format and of each env id stored. The fixtures never change."""
 
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -111,7 +112,10 @@ def test_an_unfinished_default_run_redoes_only_the_episodes_that_were_corrected(
     assert sorted(redone) == ["max-age", "max-weight", "ppo-blind", "round-robin-fading", "whittle"]
     (resumed,) = map(load_results, Path("runs").iterdir())
     scenario = load_scenario("tiny", arrival_prob=0.2, episode_slots=60)
-    assert resumed.to_dict() == evaluate(list(resumed), scenario, episodes=2, bounds=True).to_dict()
+    anew = evaluate(list(resumed), scenario, episodes=2, bounds=True)
+    for name, result in anew.items():
+        lacking = {} if name in redone else {"ues": None, "ccdf": None}  # which 0.1 did not keep
+        assert resumed[name] == dataclasses.replace(result, **lacking)
 
 
 def test_old_results_say_which_of_their_figures_were_corrected():
@@ -134,3 +138,14 @@ def test_format_2_opens_whole_and_resumes(command):
     for name in OUTPUTS["paper"][:-1]:
         Path("v2/paper", name).touch()
     assert "depends on the reading" in command("paper --out v2/paper").out
+
+
+def test_what_is_stored_of_the_fields_beyond_the_paper_opens_whole():
+    folder = V2 / "beyond"
+    scenario, results = load_scenario(folder / "scenario.toml"), load_results(folder)
+    assert scenario.to_dict() == results.scenario
+    assert json.loads(json.dumps(results.to_dict())) == content(folder / "results.json")
+    again = evaluate(["round-robin", folder / "agent"], scenario, episodes=results.episodes)
+    for now, then in zip(again.values(), results.values(), strict=True):
+        assert now.mean_cost == pytest.approx(then.mean_cost)
+        assert now.ues["mean_aoi"] == pytest.approx(then.ues["mean_aoi"])

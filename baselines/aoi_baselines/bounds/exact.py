@@ -20,7 +20,7 @@ from aoi_gym.toolkit.model import (
     relative_weights,
     unchecked,
 )
-from aoi_gym.toolkit.support import shown
+from aoi_gym.toolkit.support import activity, shown
 
 MAX_UES = 4
 MAX_SPLITS = 2000
@@ -97,7 +97,8 @@ class OptimalPolicy(BatchedPolicy):
 def _plan(scenario: Scenario) -> Plan:
     _check_tiny(scenario)
     splits = _splits(scenario)
-    plan = solve_beyond(scenario, splits, 1 - _pers(scenario, splits))
+    with activity("Solving for the optimum", brief=True):
+        plan = solve_beyond(scenario, splits, 1 - _pers(scenario, splits))
     if plan is None:
         raise InputError(
             f"the exact optimum is out of reach: with num_ues={scenario.num_ues} and "

@@ -15,7 +15,7 @@ from aoi_gym import Scenario
 from aoi_gym.toolkit.model import costs_of, mean_recharge, packet_rate, relative_weights
 
 _MOST_CELLS = 6 * 10**6  # states × actions, in one iteration
-_MOST_WORK = 3 * 10**9  # the same, over all iterations at one cap
+_MOST_WORK = 10**9  # the same, over all iterations at one cap
 _MOST_LOCAL = 60_000
 _EXACT, _ACCEPTABLE = 2e-6, 1e-4  # relative change of the optimum as the age caps grow
 _DAMPING = 0.75
@@ -35,6 +35,9 @@ def solve_beyond(scenario: Scenario, splits: np.ndarray, chances: np.ndarray) ->
     pending = len(splits) ** min(s.feedback_delay_slots, 64)
     shares = relative_weights(s) * costs.factors / s.num_ues
     best = np.maximum(chances.max(axis=0), 1e-9)
+    bases = [shape.parameter if shape.kind == "base" else 0 for shape in costs.shapes]
+    if (np.take(bases, costs.shape_of) * (1 - best) >= 1).any():
+        return None  # the cost grows faster than runs of failures grow rare
     reach = s.num_ues + 3 / best + 3 / packet_rate(s) - 3 + s.feedback_delay_slots
     if s.battery is not None:
         efficiency = np.maximum((chances / np.maximum(splits, 1)).max(axis=0), 1e-9)

@@ -116,13 +116,13 @@ def main_sheet(results: "Results", *, with_own: bool = False) -> Sheet:
 def comparison(results: "Results") -> Report:
     """The tables of a comparison, notes on how to read them, and what they show."""
     tails: dict[str, Column] = {
-        "AoI ms": lambda _, r: number(r.mean_aoi_ms),
+        "ms": lambda _, r: number(r.mean_aoi_ms),
         "peak": lambda _, r: f"{r.peak_aoi:.1f}",
         "p99": lambda _, r: f"{r.p99_aoi:.0f}",
         "worst UE": lambda _, r: f"{r.worst_ue_aoi:.1f}",
         "starved": lambda _, r: f"{r.starved_ues:.2f}",
         "PER": lambda _, r: f"{r.per:.2g}",
-        "cluster": lambda _, r: f"{r.cluster_size:.1f}",
+        "size": lambda _, r: f"{r.cluster_size:.1f}",
     }
     first, more = results[results.reference], dict[str, Column]()
     if first.mean_cost is not None:

@@ -1,0 +1,1 @@
+"""Turning logs and frequency responses, as their tools write them, into a trace."""
