@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench floors
+.PHONY: demo test lint bench floors docs
 
 # Train a PPO agent with TensorBoard logs, and compare it with the paper's schedulers.
 demo: .venv/.agents
@@ -11,7 +11,12 @@ demo: .venv/.agents
 		round-robin random aoi-index aoi-index:cluster_size=best recursive zero-ack-rssi $$run/agent
 
 test: lint
+	$(BIN)/mkdocs build
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# The manual, in site/. A broken link fails the build.
+docs: .venv/.docs
+	$(BIN)/mkdocs build
 
 lint: .venv/.test
 	$(BIN)/ruff check .

@@ -9,6 +9,7 @@ import os
 for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_name] = "1"
 
+import functools
 import itertools
 import platform
 import statistics
@@ -22,11 +23,25 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
-from aoi_baselines import evaluate
+from aoi_baselines import BatchedPolicy, evaluate
 from aoi_gym import LEVELS, env_id, load_scenario
 
 REPEATS = 7
+ALL_ON = {
+    "packet_bits": [24, 40] * 16,
+    "age_cost": "h^2",
+    "period_slots": 4,
+    "arrival_prob": 0.2,
+    "queue": "fifo",
+    "report_arrivals": True,
+    "battery": 200,
+    "recharge": 5,
+    "recharge_prob": 0.8,
+    "feedback_delay_slots": 4,
+    "ack_loss_prob": 0.1,
+}
 Row = tuple[str, str, str, bool]  # the work, the figure, the target, and whether it is met
 
 
@@ -102,6 +117,32 @@ def evaluating(unit: Callable[[], float]) -> Iterator[Row]:
         yield at_most(f"`paper`, `{policy}`", ratio(evaluator(policy), unit, 5), target, "units")
 
 
+class NumpyMaxAge(BatchedPolicy):
+    """The scheduler of docs/policies.md."""
+
+    level = "ack-rssi"
+
+    def decide(self, obs: Any) -> np.ndarray:
+        """The two oldest UEs take turns across the spectrum."""
+        oldest = np.argpartition(-obs["aoi"], 1, axis=1)[:, :2]
+        return oldest[:, np.arange(self.scenario.num_subcarriers) % 2]
+
+
+def extending() -> Iterator[Row]:
+    """All the mechanisms at once, and a user's scheduler."""
+    for level, count in itertools.product(LEVELS, (1, 256)):
+        make = gym.make if count == 1 else functools.partial(gym.make_vec, num_envs=count)
+        plain, full = (
+            stepper(make(env_id(level), **f), 5005 if count == 1 else 300) for f in ({}, ALL_ON)
+        )
+        work = f"all mechanisms over none, {count} env{'s' * (count > 1)}, {level}"
+        yield at_most(work, ratio(full, plain), 2, "×")
+    ours, own = (
+        functools.partial(seconds, lambda p=p: evaluate(p)) for p in ("max-age", NumpyMaxAge)
+    )
+    yield at_most("a NumPy `BatchedPolicy` over `max-age`, `small`", ratio(own, ours), 2, "×")
+
+
 def traced_bytes(episodes: int = 16, **fields: Any) -> int:
     """The peak of Python's and NumPy's allocations in `evaluate`. Kernels allocate nothing."""
     tracemalloc.start()
@@ -171,7 +212,7 @@ def main() -> None:
     print(f"One unit is {microseconds:.1f} µs.\n")
     print("| work | measured | target | met |\n|---|---|---|---|")
     for work, figure, target, met in itertools.chain(
-        stepping(unit), evaluating(unit), scaling(), processes()
+        stepping(unit), extending(), evaluating(unit), scaling(), processes()
     ):
         print(f"| {work} | {figure} | {target} | {'yes' if met else 'no'} |", flush=True)
 

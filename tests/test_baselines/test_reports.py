@@ -192,7 +192,7 @@ def test_results_of_the_first_release_give_what_their_content_allows(name):
     assert len(stored.to_frame("episodes")) > len(stored.to_frame()) > 1
     assert "tabular" in stored.to_latex()
     assert stored.plot().axes[0].has_data()
-    with pytest.raises(InputError, match="release 0.1 kept none"):
+    with pytest.raises(InputError, match=r"release 0\.1 kept none"):
         stored.to_frame("ues")
 
 

@@ -12,7 +12,12 @@ from scipy.io import savemat
 from aoi_gym import InputError, load_scenario
 from support import FIXTURES
 
-LINEAR = "% time\tcellId\tIMSI\tsinrLinear\n0.041\t1\t10\t10\n0.041\t1\t2\t1\n0.046\t1\t10\t100\n0.046\t1\t2\t0\n"
+LINEAR = """% time,cellId,IMSI,sinrLinear
+0.041,1,10,10
+0.041,1,2,1
+0.046,1,10,100
+0.046,1,2,0
+""".replace(",", "\t")
 DRIVE = """Timestamp,Mode,SNR
 2024.03.05_23.59.58,5G,10.0
 2024.03.05_23.59.58,5G,0.0
@@ -42,7 +47,7 @@ def test_the_proposed_command_works_and_the_trace_replays(command):
     np.testing.assert_allclose(np.load("trace.npz")["snr_db"][..., 0], [[0, 10], [-np.inf, 20]])
     scenario = load_scenario(fading="trace", trace="trace.npz")
     assert scenario.snr_db == pytest.approx(10 * np.log10([0.5, 55]))
-    with pytest.raises(InputError, match="has the columns.*IMSI.*aoi-gym trace"):
+    with pytest.raises(InputError, match=r"has the columns.*IMSI.*aoi-gym trace"):
         load_scenario(fading="trace", trace="my log.txt")
 
 

@@ -1,4 +1,5 @@
 import re
+import shutil
 
 import nbformat
 import pytest
@@ -33,8 +34,10 @@ def test_the_readmes_stock_agent_learns(tmp_path, monkeypatch):
 )
 def test_the_manuals_snippets_run_and_print(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    run_snippets(page)
+    names = run_snippets(page)
     assert capsys.readouterr().out
+    if page.name in ("agents.md", "tutorial.md"):  # what they show off beats where it started
+        assert list(names["results"].values())[1].difference_ci95[1] < 0
 
 
 def test_links_lead_to_files():
@@ -47,15 +50,18 @@ def test_links_lead_to_files():
     assert [link for link in links if not link.exists()] == []
 
 
-@pytest.mark.parametrize(("page", "names"), [("scenarios.md", FIELDS), ("baselines.md", POLICIES)])
+@pytest.mark.parametrize(
+    ("page", "names"), [("scenarios problems", FIELDS), ("baselines", POLICIES)]
+)
 def test_the_manual_names_every_field_and_policy(page, names):
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    text = "".join((ROOT / "docs" / f"{one}.md").read_text("utf-8") for one in page.split())
     assert [name for name in names if f"`{name}`" not in text] == []
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_is_stored_with_outputs_and_runs(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
+    shutil.copytree(path.parent / "drive-test", tmp_path / "drive-test")
 
     def have_output():
         return [bool(cell.outputs) for cell in notebook.cells if cell.cell_type == "code"]
