@@ -5,6 +5,8 @@ Minari keeps the dataset under ~/.minari, or under MINARI_DATASETS_PATH.
 
 import gymnasium as gym
 import minari
+import numpy as np
+from minari.data_collector import EpisodeBuffer
 
 from aoi_baselines import make_policy
 from aoi_gym import env_id, load_scenario
@@ -17,14 +19,20 @@ def record(episodes: int = 5) -> minari.MinariDataset:
     scenario = load_scenario("small", num_ues=16, episode_slots=200)
     policy = make_policy("priced-rssi", scenario)
     env = gym.make(env_id(policy.level), scenario=scenario, action=policy.action)
-    collector = minari.DataCollector(env, data_format="hdf5")
+    buffers = []
     for seed in range(TRAINING_SEED, TRAINING_SEED + episodes):
-        obs, _ = collector.reset(seed=seed)
+        observations, steps = [env.reset(seed=seed)[0]], []
         policy.reset(seed)
         for _ in range(scenario.episode_slots):
-            obs, *_ = collector.step(policy.act(obs))
-    return collector.create_dataset(
-        "aoi-gym/priced-rssi-v0", algorithm_name="priced-rssi", description=__doc__, eval_env=env
+            action = policy.act(observations[-1])
+            obs, reward, terminated, truncated, _ = env.step(action)
+            observations.append(obs)
+            steps.append((action, reward, terminated, truncated))
+        names = ("actions", "rewards", "terminations", "truncations")
+        columns = dict(zip(names, map(np.array, zip(*steps, strict=True)), strict=True))
+        buffers.append(EpisodeBuffer(seed=seed, observations=np.array(observations), **columns))
+    return minari.create_dataset_from_buffers(
+        "aoi-gym/priced-rssi-v0", buffers, env, algorithm_name="priced-rssi", data_format="hdf5"
     )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.toolkit.kernels import inline, pack, regrouping_kernel
+from aoi_gym.toolkit.kernels import pack, regrouping_inline, regrouping_kernel
 from aoi_gym.toolkit.model import FIRST_BAND
 
 BAND_SHARPNESS = 12.0  # a band 1.7 dB better is liked e times as much
@@ -177,7 +177,7 @@ def _act(
             outputs[0, ue] = score / (1 + abs(score))
 
 
-@inline
+@regrouping_inline
 def _add_four(out: np.ndarray, weights: np.ndarray, rows: np.ndarray, by: np.ndarray) -> None:
     a, b, c, d = weights[rows[0]], weights[rows[1]], weights[rows[2]], weights[rows[3]]
     p, q, r, s = by[0], by[1], by[2], by[3]
@@ -185,7 +185,7 @@ def _add_four(out: np.ndarray, weights: np.ndarray, rows: np.ndarray, by: np.nda
         out[unit] += (p * a[unit] + q * b[unit]) + (r * c[unit] + s * d[unit])
 
 
-@inline
+@regrouping_inline
 def _note_bands(now: np.ndarray, bands: _Bands, net: int, ue: int) -> None:
     seen, liking, changed = bands.seen[net, ue], bands.liking[net, ue], False
     for band in range(len(now)):
@@ -205,7 +205,7 @@ def _note_bands(now: np.ndarray, bands: _Bands, net: int, ue: int) -> None:
     pooled[0], pooled[1], pooled[2] = total / len(now), best, square
 
 
-@inline
+@regrouping_inline
 def _contend(share: np.ndarray, bands: _Bands, net: int) -> None:
     """Turn the urgencies into `networks._contention`."""
     liking, demand, most, total = bands.liking[net], bands.demand, -math.inf, 0.0

@@ -1,6 +1,5 @@
 """Output for people: results on stdout, messages on stderr."""
 
-import os
 import shutil
 import sys
 from typing import Any
@@ -13,8 +12,8 @@ from aoi_gym.support.text import printable
 
 
 def terminal_width() -> int | None:
-    """The columns of the standard output; None for a file or a pipe, unless COLUMNS is set."""
-    known = os.environ.get("COLUMNS") or (sys.stdout is not None and sys.stdout.isatty())
+    """The columns of the standard output; None for a file or a pipe."""
+    known = sys.stdout is not None and sys.stdout.isatty()
     return max(shutil.get_terminal_size().columns, 20) if known else None
 
 

@@ -2,7 +2,7 @@
 
 from aoi_gym.channels.tdl import tap_response
 from aoi_gym.model import spaces
-from aoi_gym.model.extensions import ENERGY_TOLERANCE, in_use, mean_recharge, overload, packet_rate
+from aoi_gym.model.extensions import ENERGY_TOLERANCE, in_use, mean_recharge, packet_rate
 from aoi_gym.model.fading import CHANNELS, channel_class
 from aoi_gym.model.link import capacity, dispersion, flat_per, from_db, per_from_sums
 from aoi_gym.model.scales import (

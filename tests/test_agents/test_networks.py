@@ -5,7 +5,7 @@ import torch
 from stable_baselines3 import A2C, DQN, PPO, SAC
 
 from aoi_agents import SharedUeDqnPolicy, SharedUePolicy, SharedUeSacPolicy
-from aoi_agents.networks import Actor
+from aoi_agents.networks import Actor, Row
 from aoi_agents.shared_actor import SharedActor
 from aoi_gym import LEVELS, InputError, env_id
 from support import run_python
@@ -66,7 +66,7 @@ def test_the_actor_without_torch_equals_the_one_that_is_trained(level, action):
     torch.manual_seed(0)
     envs = gym.make_vec(env_id(level), 3, action=action, num_ues=7, coherence_ms=0.3)
     obs = envs.reset(seed=0)[0]
-    actor = Actor(obs.shape[1] // 7, 9, selects=action == "select").double()
+    actor = Actor(Row(obs.shape[1] // 7), 9, selects=action == "select").double()
     for weights in actor.parameters():
         torch.nn.init.normal_(weights, std=0.5)
     arrays = {name: part.numpy() for name, part in actor.ues.state_dict().items()}

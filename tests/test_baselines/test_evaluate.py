@@ -197,9 +197,9 @@ def places_in(value, path=()):
             yield from places_in(value[key], (*path, key))
 
 
-@pytest.mark.parametrize("version", ["v1", "v2"])
+@pytest.mark.parametrize("version", ["v1/compare", "v2/compare", "v2/beyond"])
 def test_an_edited_results_file_prints_or_is_refused_in_one_line(tmp_path, version):
-    text, refused = (FIXTURES / version / "compare/results.json").read_text(), 0
+    text, refused = (FIXTURES / version / "results.json").read_text(), 0
     for *parents, key in list(places_in(json.loads(text)))[1:]:
         for edit in (None, "x", [], {}, float("nan"), KeyError):
             content = json.loads(text)

@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -206,6 +207,7 @@ def test_a_resumed_run_says_which_policies_lack_details(command):
 
 def test_at_80_columns_no_name_breaks_and_each_level_starts_with_its_best(command, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     long = "round-robin-fading:selector=weighted-round-robin,assigner=interleaved"
     names = ["whittle", "random", long, "priced-rssi", "priced-csi"]
     lines = command(

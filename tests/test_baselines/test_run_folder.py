@@ -23,7 +23,7 @@ def interrupted(command, line):
         raise KeyboardInterrupt
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("aoi_baselines.reports.plots.plot_comparison", interrupt)
+        patch.setattr("aoi_baselines.reports.plots.plot_results", interrupt)
         command(line, status=130)
 
 
@@ -40,6 +40,8 @@ def test_no_run_removes_a_users_file_or_leaves_a_stale_one_of_ours(command):
         "settings.json",
         "sweep.json",
         "sweep.csv",
+        "sweep-aoi.pdf",
+        "sweep-per.pdf",
         "sweep-aoi.png",
         "sweep-per.png",
     }

@@ -228,7 +228,7 @@ def test_an_observation_that_does_not_fit_is_explained():
     policy = make_policy("recursive", "small")
     policy.reset(0)
     wrong = [
-        gym.make(env_id("full-csi")),
+        gym.make(env_id("ack-rssi")),
         gym.make(env_id("blind"), observation="dict"),
         gym.make(env_id("full-csi"), observation="dict", num_ues=5),
     ]
@@ -308,5 +308,7 @@ def test_the_chance_of_delivery_counts_the_transmissions_that_are_rejected(size)
     )
     snr = np.repeat(10**0.5 * gains / gains.mean(axis=1, keepdims=True), 12, axis=1)
     per = packet_error_rate(np.random.default_rng(1).permuted(snr, axis=1)[:, :size], 32)
-    (estimate,) = SuccessTracker(model, 1, 1)(np.float32([[5]]), np.array([size]))[0]
+    (estimate,) = SuccessTracker(model, 1, load_scenario(num_ues=1))(
+        np.float32([[5]]), np.array([size])
+    )[0]
     assert estimate == pytest.approx(np.mean((1 - per) * (per <= 0.1)), abs=0.05)

@@ -1,7 +1,7 @@
 import numba
 import pytest
 
-import aoi_gym.kernels.jit  # noqa: F401  (its import must not disturb numba)
+from aoi_gym.kernels.jit import inline
 from support import run_python
 
 KERNEL = """
@@ -53,3 +53,12 @@ def test_a_users_own_numba_function_without_a_module_compiles():
     exec("def square(x): return x * x", names)
     names["square"].__module__ = None
     assert numba.njit(names["square"])(3.0) == 9
+
+
+def test_a_part_rounds_alike_whichever_kernel_compiles_it_first():
+    @inline
+    def rounded(x):
+        return (x + 2.0**52) - 2.0**52
+
+    assert numba.njit(lambda x: rounded(x), fastmath=True)(0.25) == 0
+    assert numba.njit(lambda x: rounded(x))(0.25) == 0

@@ -5,7 +5,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from aoi_baselines import evaluate
+from aoi_baselines import evaluate, rollout
 from aoi_gym import InputError, env_id, load_scenario
 from support import ROOT
 
@@ -30,7 +30,8 @@ def test_minari_records_a_scheduler_and_recovers_its_env(tmp_path, monkeypatch):
         *(env.step(one)[0] for one in episode.actions),
     ]
     np.testing.assert_array_equal(seen, episode.observations)
-    assert episode.rewards.mean() > -1.3
+    played = rollout("priced-rssi", env.unwrapped.scenario, example["TRAINING_SEED"])
+    assert np.corrcoef(episode.rewards, played.aoi.mean(axis=1))[0, 1] == pytest.approx(-1)
 
 
 @pytest.mark.parametrize("keyword", ["frameskip", "from_pixels"])

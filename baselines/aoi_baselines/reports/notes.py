@@ -43,7 +43,7 @@ def _of_queues(results: "Results") -> list[str]:
     """A stable queue is seldom long, and one that is not keeps a share of all its packets."""
     s = results.scenario
     rate = np.max(np.divide(s["arrival_prob"], s.get("period_slots", 1)))
-    long = max(_LONG_QUEUE, _KEPT_SHARE * rate * s.get("episode_slots", 0))
+    long = max(_LONG_QUEUE, _KEPT_SHARE * rate * s["episode_slots"])
     growing = [name for name, result in results.items() if (result.backlog or 0) > long]
     who = "every policy" if len(growing) == len(results) > 1 else ", ".join(growing)
     return [

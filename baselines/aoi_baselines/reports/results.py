@@ -225,6 +225,9 @@ class Results(Mapping[str, PolicyResult]):
     def __str__(self) -> str:
         return str(comparison(self))
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
     def _repr_html_(self) -> str:
         return comparison(self).html()
 

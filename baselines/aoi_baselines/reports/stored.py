@@ -87,6 +87,7 @@ _SCENARIO = {
     "fading": _text,
     "reject_above_max_per": lambda value: isinstance(value, bool),
     "warmup_slots": _count,
+    "episode_slots": _count,
     "deadline_slots": _or_none(_count),
 }
 _RUN = {
@@ -130,7 +131,11 @@ def results_from(content: Any, path: Path) -> Results:
             content, _RUN | ({"spread_bounds": _table(is_number)} if version > 1 else {}), ""
         )
         checked(run["scenario"], _SCENARIO, "scenario ")
+        if "period_slots" in run["scenario"]:
+            checked(run["scenario"], {"period_slots": _SCENARIO["snr_db"]}, "scenario ")
         policies = {name: _policy(name, row, version, run) for name, row in run["policies"].items()}
+        if len({(*result.metrics, result.goal) for result in policies.values()}) > 1:
+            raise InputError("its policies differ in their metrics; restore a copy")
         checked(run, {"reference": lambda name: name in policies}, "")
     except InputError as error:
         raise InputError(f"{path} holds no whole results of aoi-gym: {error}") from None

@@ -52,6 +52,9 @@ class Sweep(Sequence[Point]):
     def __str__(self) -> str:
         return str(self._report())
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
     def _repr_html_(self) -> str:
         return self._report().html()
 
