@@ -21,6 +21,7 @@ from aoi_gym.traces.headers import (
     find_header,
     is_units,
     lines_of,
+    numbered_rows,
     plain,
     rows_of,
 )
@@ -52,7 +53,10 @@ def read_log(path: Path, request: Request, account: Account) -> Any:
     for role in ("ue", "band"):
         if role in roles:
             skip(f"{header.names[roles[role]]} is missing", table[role].str.lower().isin(_MISSING))
-    decimals, clock = Decimals(header.names, roles["time"]), header.names[roles["time"]]
+    decimals, clock = (
+        Decimals(header.names, roles["time"], "use a number, or a date"),
+        header.names[roles["time"]],
+    )
     table = table.assign(time=_times(table, clock, request, decimals, roles["time"], account))
     skip(f"{clock} is missing or unreadable", ~np.isfinite(table.time))
 
@@ -124,12 +128,15 @@ def _columns(path: Path, request: Request) -> tuple[Header, dict[str, int]]:
 def _cells(path: Path, header: Header, roles: dict[str, int], account: Account) -> Any:
     width, kept = len(header.names), []
     with open_text(path) as file:
-        rows = rows_of(itertools.islice(lines_of(file), header.line, None), header.separator)
-        for line, cells in enumerate(rows, header.line + 1):
+        lines = itertools.islice(lines_of(file), header.line, None)
+        for below, cells in numbered_rows(lines, header.separator):
+            line = header.line + below
             comment = cells and cells[0].startswith(("#", "%", "```")) and len(cells) < width
             if comment or (not any(map(str.isdigit, "".join(cells))) and is_units(cells)):
                 continue
             account.rows += 1
+            if len(cells) < width and "\n" in "".join(cells):
+                raise InputError(f"a cell runs on to line {line}: look for an unclosed quote")
             if len(cells) < width:
                 account.count("skipped: it has too few cells", 1, f"{path.name}, line {line}")
             elif any(cells[width:]) and as_names(cells) != header.names:
@@ -150,11 +157,11 @@ def _cells(path: Path, header: Header, roles: dict[str, int], account: Account) 
 
 
 def _numbers(cells: Any, lines: Any, decimals: Decimals, column: int) -> Any:
-    """NaN for a cell without a digit. One with digits that is no number is an error."""
+    """NaN for a cell without a digit, or a spreadsheet's error. Any other must be a number."""
     firsts = ~cells.duplicated()
     values = {
         cell: decimals.parse_cell(cell, column, line)
-        if re.search(r"\d|inf\b|∞", cell.lower())
+        if re.search(r"\d|inf|∞", cell.lower()) and not cell.startswith("#")
         else math.nan
         for cell, line in zip(cells[firsts], lines[firsts], strict=True)
     }

@@ -4,7 +4,7 @@ import functools
 import math
 import numbers
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +66,7 @@ def read_cost(spec: Any, field: str = "age_cost") -> tuple[float, Shape]:
     """A cost's factor and shape."""
     if isinstance(spec, str) and is_import_string(spec.strip()):
         spec = import_object(field, spec.strip())
-    if callable(spec):
+    if callable(spec) and isinstance(spec, Hashable):
         return 1.0, Shape("function", spec)
     found = _formula(spec) if isinstance(spec, str) else None
     if found is None:

@@ -45,15 +45,25 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).lower())
 
 
+def numbered_rows(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row's last line, and its cells, trimmed. A space stands for any run of blanks."""
+    if separator == " ":
+        lines = (" ".join(line.split()) for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, [cell.strip() for cell in cells]
+    except csv.Error as error:
+        raise InputError(f"{error}: look for an unclosed quote") from None
+
+
 def rows_of(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    """Each line's cells, trimmed. A space stands for any run of blanks."""
+    """Each line's cells. A title's stray quote takes no further line with it."""
     for line in lines:
-        text = " ".join(line.split()) if separator == " " else line.rstrip("\n")
         try:
-            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            cells = [text]
-        yield [cell.strip() for cell in cells]
+            yield next(numbered_rows([line.rstrip("\n")], separator), (0, []))[1]
+        except InputError:
+            yield [line]
 
 
 def as_names(cells: Sequence[str]) -> list[str]:

@@ -18,7 +18,10 @@ _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 class Decimals:
     """Parses numbers, and makes sure that the file uses one decimal mark throughout."""
 
-    def __init__(self, names: list[str], time_column: int) -> None:
+    def __init__(
+        self, names: list[str], time_column: int, advice: str = "use a time in ms"
+    ) -> None:
+        self._time_advice = advice
         self._names, self._time_column = names, time_column
         self._first: dict[str, tuple[int, str]] = {}  # mark → where it first stood for a decimal
         self._certain: set[str] = set()  # marks that were seen where they cannot group thousands
@@ -48,7 +51,7 @@ class Decimals:
         except ValueError:
             number = math.nan
         if math.isnan(number):
-            advice = "use a time in ms" if unit == "ms" else SNR_ADVICE
+            advice = self._time_advice if unit == "ms" else SNR_ADVICE
             value = shown(cell) if cell.strip() else "empty"
             raise InputError(f"line {line}: {self._names[column]} is {value}: {advice}")
         for mark in ".,":

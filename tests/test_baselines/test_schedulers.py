@@ -312,3 +312,16 @@ def test_the_chance_of_delivery_counts_the_transmissions_that_are_rejected(size)
         np.float32([[5]]), np.array([size])
     )[0]
     assert estimate == pytest.approx(np.mean((1 - per) * (per <= 0.1)), abs=0.05)
+
+
+def test_round_robin_is_sized_for_how_slowly_a_trace_changes(tmp_path):
+    np.save(tmp_path / "t.npy", np.random.default_rng(0).normal(6, 3, (60, 3, 1)))
+    sizes = []
+    for step_ms in (0.07, 70):
+        trace = {"fading": "trace", "trace": tmp_path / "t.npy", "trace_step_ms": step_ms}
+        scenario = load_scenario(num_subcarriers=40, **trace)
+        names = ["round-robin-fading", *(f"round-robin:cluster_size={size}" for size in (1, 2, 3))]
+        ours, *fixed = evaluate(names, scenario, episodes=40).values()
+        assert ours.mean_aoi == min(result.mean_aoi for result in fixed)
+        sizes.append(ours.cluster_size)
+    assert sizes == [2, 1]

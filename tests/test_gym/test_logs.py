@@ -74,6 +74,7 @@ def test_each_row_that_is_merged_or_skipped_is_counted_with_its_cause(command):
     "form",
     [
         lambda text: text.encode("utf-16"),
+        lambda text: text.replace("5G,10", '"5G\nNSA",10').replace(",-\n", ",#DIV/0!\n"),
         lambda text: ("Büro, zweiter Tag\n\n" + text).replace("\n", "\r\n").encode("cp1252"),
         lambda text: (
             text.replace(",", ";")

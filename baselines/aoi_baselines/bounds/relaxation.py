@@ -28,6 +28,7 @@ from aoi_gym.toolkit.model import (
 )
 from aoi_gym.toolkit.support import check_choice, check_count, check_flag
 
+_ROUNDING = 1e-9  # a bound under this share of a typical cost is 0, and gives no gap
 _ACKS_PER_BAND = 1.5
 _FEW_SUBCARRIERS = 16  # with fewer, a grant is too small to count as spread over the bands
 
@@ -64,7 +65,8 @@ def bound_of_kind(
         return None
     bound = _relaxed(scenario, kind == "spread", seed, drawn if scenario.shadowing_db else None)
     # No age is below that of the UE's newest packet.
-    return max(bound, freshest_cost(scenario))
+    bound = max(bound, freshest_cost(scenario))
+    return bound if bound > _ROUNDING * cost_scale(scenario) else 0.0
 
 
 def _bands_stay_unknown(scenario: Scenario) -> bool:

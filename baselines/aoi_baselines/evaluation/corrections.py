@@ -33,7 +33,8 @@ def still_right(revision: int, policy: Any, scenario: Scenario, cluster_sizes: l
     if isinstance(selector, ByFall) and np.min(scenario.arrival_prob) < 1:
         return False
     by_fading = isinstance(sizer, FadingSize) or "best" in str(getattr(policy, "name", ""))
-    if by_fading and isinstance(sizer, FixedSize) and (rejects or np.ptp(scenario.snr_db) > 0):
+    unequal = scenario.trace is not None or np.ptp(scenario.snr_db) > 0
+    if by_fading and isinstance(sizer, FixedSize) and (rejects or unequal):
         return set(cluster_sizes) == {sizer.size}
     return True
 

@@ -5,6 +5,7 @@ from scipy.special import gammaincinv
 
 from aoi_gym import Scenario
 from aoi_gym.toolkit.model import (
+    DB_LIMIT,
     VALIDATION_START,
     capacity,
     channel_class,
@@ -85,3 +86,16 @@ def band_moments(snr: np.ndarray, band_sizes: np.ndarray) -> tuple[np.ndarray, .
     share, nats = band_sizes / band_sizes.sum(), capacity(snr)
     mean = nats @ share
     return mean, dispersion(snr) @ share, (nats - mean[..., None]) ** 2 @ share
+
+
+def trace_fade_chance(scenario: Scenario) -> float:
+    """The chance of a redraw per slot under which SNRs would stay as correlated as a trace's."""
+    trace = load_trace(str(scenario.trace))
+    counts = np.diff(trace.first_row)
+    snr_db = np.maximum(trace.snr_db, -DB_LIMIT).mean(axis=1, dtype=float)
+    swings = snr_db - np.repeat(np.add.reduceat(snr_db, trace.first_row[:-1]) / counts, counts)
+    if not (power := swings @ swings) > 0:
+        return 0.0
+    kept = max(swings[1:] @ swings[:-1] / power, 0.0)  # from one sample to the next
+    sample_ms = 1.0 if trace.timed else scenario.trace_step_ms or scenario.slot_ms
+    return min((1 - kept) * scenario.slot_ms / (trace.hold.mean() * sample_ms), 1.0)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from aoi_baselines.schedulers.common.chance import make_link
-from aoi_baselines.theory.channel_statistics import band_moments, typical_gains
+from aoi_baselines.theory.channel_statistics import band_moments, trace_fade_chance, typical_gains
 from aoi_gym import Scenario
 from aoi_gym.toolkit.model import (
     age_scale,
@@ -82,6 +82,8 @@ class _RoundRobinModel:
         if str(scenario.fading).startswith("tdl"):
             # Clarke's model stays coherent for about 0.423 / f_D.
             self._fade_chance = min(1.0, scenario.slot_ms / 1000 * scenario.doppler_hz / 0.423)
+        if scenario.trace is not None:
+            self._fade_chance = trace_fade_chance(scenario)
         self._shadow_chance = shadow_chance(scenario)
 
     def _per(self, blocklength: int) -> np.ndarray:
