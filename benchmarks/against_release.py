@@ -5,6 +5,7 @@ processor times are compared. So a machine whose speed drifts slows both alike. 
 rows that contain them.
 """
 
+import compileall
 import itertools
 import json
 import os
@@ -140,6 +141,9 @@ def main() -> None:
         scratch = Path(folder)
         subprocess.run(["git", "archive", "-o", scratch / "a.tar", RELEASE], cwd=ROOT, check=True)
         shutil.unpack_archive(scratch / "a.tar", scratch / "release")
+        for part in ("aoi_gym", "baselines", "agents"):  # as an installation would
+            for source in (scratch / "release", ROOT):
+                compileall.compile_dir(source / part, quiet=1)
         versions = [Version(scratch / "release", scratch / "old"), Version(ROOT, scratch / "new")]
         print("| work | 0.1 | now | faster | target | its figure |\n|---|--:|--:|--:|--:|--:|")
         for row in rows():

@@ -5,6 +5,23 @@ from typing import Any
 from numba import types
 from numba.core import codegen, compiler, registry
 
+# For closures, array expressions, `with`, `raise` and the like, which kernels do without.
+_UNUSED_PASSES = {
+    "WithLifting",
+    "InlineClosureLikes",
+    "RewriteSemanticConstants",
+    "DeadBranchPrune",
+    "RewriteDynamicRaises",
+    "MakeFunctionToJitFunction",
+    "InlineInlinables",
+    "FindLiterallyCalls",
+    "LiteralUnroll",
+    "LiteralPropagationSubPipelinePass",
+    "InlineOverloads",
+    "NopythonRewrites",
+    "DumpParforDiagnostics",
+}
+
 
 class _NoEngine:
     """A code generator that does not write into machine code, since a part has none."""
@@ -25,6 +42,12 @@ class _KernelLibrary(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
+    def _optimize_final_module(self) -> None:
+        """Once. numba's first round is there to drop reference counts, and kernels have none."""
+        made = self._codegen._module_pass_manager()
+        manager, *builder = made if isinstance(made, tuple) else (made,)  # by numba's version
+        manager.run(self._final_module, *builder)
+
 
 class _PartLibrary(_KernelLibrary):
     """Only ever linked into kernels, which are optimised as a whole."""
@@ -36,7 +59,14 @@ class _PartLibrary(_KernelLibrary):
         self._finalized = True
 
 
-class KernelCompiler(compiler.Compiler):
+class _LeanCompiler(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [one for one in pipeline.passes if one[0].__name__ not in _UNUSED_PASSES]
+        return [pipeline]
+
+
+class KernelCompiler(_LeanCompiler):
     """numba's compiler, with fewer passes."""
 
     def compile_extra(self, function: Any) -> Any:
@@ -46,7 +76,7 @@ class KernelCompiler(compiler.Compiler):
         return super().compile_extra(function)
 
 
-class PartCompiler(compiler.Compiler):
+class PartCompiler(_LeanCompiler):
     """numba's compiler, up to LLVM's IR."""
 
     def compile_extra(self, function: Any) -> Any:

@@ -27,27 +27,26 @@ from aoi_gym.kernels.records import pack
 from aoi_gym.support.progress import activity
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_REGROUP = {"reassoc", "contract"}
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def inline(function: _Function, fastmath: Any = False) -> _Function:
+def inline(function: _Function, forced: bool = True) -> _Function:
     """Compile a part of a kernel, to be merged into its callers. Python cannot call it."""
     if numba.config.DISABLE_JIT:
         return function
-    options = {"nopython": True, "forceinline": True, "no_cpython_wrapper": True} | _OPTIONS
-    options["fastmath"] = fastmath  # or it would round as whichever kernel was compiled first
+    options = {"nopython": True, "forceinline": forced, "no_cpython_wrapper": True} | _OPTIONS
+    options["fastmath"] = False  # or it would round as whichever kernel was compiled first
     return PartDispatcher(function, targetoptions=options, pipeline_class=PartCompiler)
+
+
+def subroutine(function: _Function) -> _Function:
+    """An `inline` that is too large to be compiled again at each of its calls."""
+    return inline(function, forced=False)
 
 
 def regrouping_kernel(function: _Function) -> _Function:
     """A `kernel` whose sums may be taken in another order, so that they are vectorised."""
-    return kernel(function, fastmath=_REGROUP)
-
-
-def regrouping_inline(function: _Function) -> _Function:
-    """An `inline` of that kind."""
-    return inline(function, _REGROUP)
+    return kernel(function, fastmath={"reassoc", "contract"})
 
 
 def kernel(function: _Function, **options: Any) -> _Function:

@@ -54,6 +54,9 @@ def assemble(
     shown = delay.late if delay else state
     sizing = Sizing(s, shown) if observation == "vector" or action == "priority" else None
     features = Features(s, shown, level, sizing) if sizing and observation == "vector" else None
+    csi = Csi(s, state) if level == "full-csi" else None
+    if link is TdlTaps and s.csi_correlation == 1 and not (sizing or delay):
+        csi, channel.only_decibels = None, True
     source: Any
     if sizing and action == "priority":
         source = Decoding(s, shown, sizing, owners or channel.needs_owners)
@@ -69,7 +72,7 @@ def assemble(
         Feedback(s, state),
         LostAcks(s, state) if told and s.ack_loss_prob else None,
         Battery(s, state) if s.battery is not None else None,
-        Csi(s, state) if level == "full-csi" else None,
+        csi,
         delay,
         sizing,
         features,

@@ -118,7 +118,13 @@ class Simulator:
 
     def step(self, actions: Any, nets: np.ndarray | None = None) -> None:
         """Play a slot in each network, or in those whose indices are `nets`."""
-        self._play(actions, self._actions.shape, nets)
+        own = self._actions
+        usual = type(actions) is np.ndarray and actions.dtype is own.dtype and nets is None
+        if usual and actions.shape == own.shape and self._ready:  # as in `step_single`
+            own[...] = actions
+            if self._run():
+                return
+        self._play(actions, own.shape, nets)
 
     def step_single(self, action: Any) -> None:
         """Play a slot in a batch of one, whose action has no batch axis."""

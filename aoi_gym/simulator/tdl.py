@@ -16,7 +16,7 @@ from aoi_gym.simulator.state import Clock, Known, Outcome, Plan, Radio, State
 
 _SLOTS_AT_ONCE = 16  # for which a path is turned while it is in the cache
 _LANES = 64  # taps side by side, of any UEs; with offsets that are constant, loops are vectorised
-_GAINS_AT_ONCE = 2**17
+_GAINS_AT_ONCE = 2**15
 
 
 class _Taps(NamedTuple):
@@ -34,9 +34,13 @@ class _Taps(NamedTuple):
 
 
 class TdlTaps(Mechanism):
-    """Below full CSI, only the sub-carriers of a UE's grant get a gain."""
+    """Below full CSI, only the sub-carriers of a UE's grant get a gain.
+
+    With `only_decibels`, nothing needs the linear SNRs, and it writes the exact CSI itself.
+    """
 
     needs_owners = True
+    only_decibels = False
 
     def __init__(self, scenario: Scenario, state: State) -> None:
         super().__init__(scenario, state)
@@ -88,7 +92,14 @@ class TdlTaps(Mechanism):
         step = max(_GAINS_AT_ONCE // carriers, 1)
         for rows in (slice(first, first + step) for first in range(0, len(snr), step)):
             products = parts[rows].reshape(-1, len(self._upper)) @ self._upper
-            _powers(products, radio.mean_snr.ravel()[rows], snr[rows])
+            out = (
+                snr[: len(products) // 2] if self.only_decibels else snr[rows]
+            )  # stays in the cache
+            _powers(products, radio.mean_snr.ravel()[rows], out)
+            if self.only_decibels:
+                _in_decibels(
+                    out.ravel(), self.state.known.snr_db.reshape(-1, carriers)[rows].ravel()
+                )
 
 
 @kernel
@@ -145,6 +156,12 @@ def _powers(products: np.ndarray, mean_snr: np.ndarray, snr: np.ndarray) -> None
             lower[np.uint64(half - 1 - at)] = mean * ((a[at] + d[at]) ** 2 + (c[at] - b[at]) ** 2)
         for at in range(half):
             upper[at] = mean * ((a[at] - d[at]) ** 2 + (c[at] + b[at]) ** 2)
+
+
+@kernel
+def _in_decibels(snr: np.ndarray, snr_db: np.ndarray) -> None:
+    for place in range(len(snr)):
+        snr_db[place] = to_db(snr[place])
 
 
 @regrouping_kernel

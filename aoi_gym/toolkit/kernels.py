@@ -1,6 +1,12 @@
 """What a scheduler's or a bound's kernels are written with."""
 
-from aoi_gym.kernels.jit import bind, inline, kernel, regrouping_inline, regrouping_kernel
+from aoi_gym.kernels.jit import (
+    bind,
+    inline,
+    kernel,
+    regrouping_kernel,
+    subroutine,
+)
 from aoi_gym.kernels.placement import (
     band_starts,
     make_comb,

@@ -50,7 +50,8 @@ def ignored_by(policy: Any, scenario: Scenario) -> tuple[str, ...]:
     if heeds is None:
         return ()
     beyond_it = _FEEDBACK if policy.level == "blind" else set()
-    return tuple(name for name in in_use(scenario) if name not in {*heeds, *beyond_it})
+    alike = {"success_prob"} if np.ptp(scenario.success_prob or 0) == 0 else set()
+    return tuple(name for name in in_use(scenario) if name not in {*heeds, *beyond_it, *alike})
 
 
 def is_built_in(policy: Any) -> bool:

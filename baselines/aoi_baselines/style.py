@@ -75,7 +75,10 @@ def one_axes(ax: Any, size: tuple[float, float]) -> Iterator[Any]:
 
 
 def save(figure: Figure, paths: Sequence[Path]) -> None:
-    """Write a figure atomically to each path."""
+    """Write a figure atomically to each path. It is laid out once, and then keeps that layout."""
+    with _styled():
+        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+        figure.set_layout_engine(None)
     for path in paths:
         with atomic_file(path) as file:
             undated = {"metadata": {"CreationDate": None}} if path.suffix == ".pdf" else {}

@@ -166,7 +166,8 @@ def _splits(scenario: Scenario) -> np.ndarray:
     if scenario.success_prob is not None:
         splits = np.array(list(itertools.product([1, 0], repeat=ues)))
         used = splits.sum(axis=1)
-        return splits[used <= total if idles else used == min(total, ues)]
+        # Of equally good actions the first is taken, which should be the one that grants least.
+        return splits[used <= total][::-1] if idles else splits[used == min(total, ues)]
     cuts = itertools.combinations_with_replacement(range(total + 1), ues - 1 + idles)
     return np.array([np.diff([0, *cut, total])[:ues] for cut in cuts])
 

@@ -1,8 +1,8 @@
 """Sums over episodes, per UE and per age. In whole numbers, their order does not matter."""
 
-import itertools
 import math
-from collections.abc import Iterable
+import operator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -36,15 +36,15 @@ def whole_costs(costs: np.ndarray) -> list[int]:
     return [sum(map(whole, own)) for own in costs.T.tolist()]
 
 
-def added(parts: Iterable[Totals | None]) -> Totals | None:
+def added(parts: Sequence[Totals | None]) -> Totals | None:
     """The totals of all the episodes; None if some have none."""
     found: Totals = {}
     for part in parts:
         if part is None:
             return None
         for name, values in part.items():
-            pairs = itertools.zip_longest(found.get(name, ()), values, fillvalue=0)
-            found[name] = [one + other for one, other in pairs]
+            longer, shorter = sorted((found.get(name, []), values), key=len, reverse=True)
+            found[name] = [*map(operator.add, longer, shorter), *longer[len(shorter) :]]
     return found
 
 

@@ -65,6 +65,8 @@ def _of_ignorance(results: "Results") -> list[str]:
 
 def too_easy(results: "Results") -> str:
     """A sentence if the scenario tells no policies apart."""
+    if all(result.mean_cost == 0 for result in results.values()):
+        return "Every policy has a cost of 0, so the scenario is too easy: set a steeper age_cost."
     other = "lower success_prob" if "success_prob" in results.scenario else "raise packet_bits"
     return (
         "Every policy is at age 1, so the scenario is too easy to tell them apart: "

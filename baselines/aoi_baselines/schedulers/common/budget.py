@@ -28,7 +28,7 @@ class Energy(NamedTuple):
 
 class _Batteries(NamedTuple):
     capacity: np.ndarray  # (I,)
-    income: np.ndarray  # (I,), per slot on average
+    income: np.ndarray  # (I,), per slot on average; at least the first charge over an episode
     counted_on: np.ndarray  # (I,), of that, for the slots that have not been reported yet
     longest: np.ndarray  # (I,), the age up to which a UE may be held back
     delay: int
@@ -51,7 +51,7 @@ class Budget:
         self.energy = pack(Energy(np.zeros(shape), np.zeros(shape, np.int64)))
         batteries = _Batteries(
             scenario.per_ue("battery"),
-            np.maximum(income, scenario.per_ue("battery") / scenario.episode_slots * (income == 0)),
+            np.maximum(income, scenario.per_ue("battery") / scenario.episode_slots),
             income * scenario.per_ue("recharge_prob"),
             np.full(scenario.num_ues, longest),
             scenario.feedback_delay_slots,

@@ -23,6 +23,7 @@ from aoi_gym.toolkit.kernels import (
     inline,
     kernel,
     q_function,
+    subroutine,
     to_linear,
 )
 from aoi_gym.toolkit.model import capacity, dispersion, from_db
@@ -89,7 +90,7 @@ def moments_at(model: RssiModel, rssi_db: float, ue: int) -> Moments:
     )
 
 
-@inline
+@subroutine
 def success(link: Link, cycle: int, moments: Moments, blocklength: int) -> float:
     """The chance of a delivery, taking the unknown part of the grant's capacity as normal."""
     nats, spread, between_channels, between_bands = moments

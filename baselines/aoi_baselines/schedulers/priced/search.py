@@ -7,7 +7,7 @@ import numpy as np
 from aoi_baselines.schedulers.common.chance import Link, chance_of, headroom_of
 from aoi_baselines.schedulers.common.csi_model import SHARED_DOUBT
 from aoi_baselines.schedulers.priced.grants import Grants, Sums, added, hold
-from aoi_gym.toolkit.kernels import inline, q_function
+from aoi_gym.toolkit.kernels import inline, q_function, subroutine
 
 _FEW_CELLS = 256  # grants × bands; with more, a second sweep costs much and gains next to nothing
 _WORTHWHILE = 1e-6
@@ -81,7 +81,7 @@ def _sums_after(link: Link, beliefs: np.ndarray, g: Grants, row: int, out: int, 
     return capacity, max(variance, 1e-12)
 
 
-@inline
+@subroutine
 def _try(link: Link, beliefs: np.ndarray, g: Grants, a: int, x: int, b: int, y: int) -> bool:
     """Let row a give a sub-carrier of band x to row b, for one of band y if any, if that pays."""
     sides, worth = ((a, x, y), (b, y, x)), (g.toll[a] - g.toll[b]) * (y == _NO_BAND)
@@ -95,7 +95,7 @@ def _try(link: Link, beliefs: np.ndarray, g: Grants, a: int, x: int, b: int, y: 
     return True
 
 
-@inline
+@subroutine
 def _change(link: Link, beliefs: np.ndarray, g: Grants, row: int, out: int, into: int) -> None:
     capacity, variance = _sums_after(link, beliefs, g, row, out, into)
     for band, by in ((out, -1), (into, 1)):
