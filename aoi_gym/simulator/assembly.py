@@ -49,7 +49,7 @@ def assemble(
     """With `owners`, a ``priority`` action is also spelled out in `Plan.owner`."""
     s, told = scenario, level != "blind"
     link = _CHANNELS.get(s.fading, FedChannel) if s.success_prob is None else ErasureLink
-    channel = link(s, state)
+    channel: Any = link(s, state)
     delay = Delay(s, state) if told and s.feedback_delay_slots else None
     shown = delay.late if delay else state
     sizing = Sizing(s, shown) if observation == "vector" or action == "priority" else None

@@ -45,14 +45,23 @@ def trade(link: Link, beliefs: np.ndarray, g: Grants, count: int) -> None:
                     g.cells[cells, 0], g.cells[cells, 1] = row, band
                     cells += 1
         for one in range(cells):
-            a, x = g.cells[one, 0], g.cells[one, 1]
-            for other in range(one + 1, cells):
-                b, y = g.cells[other, 0], g.cells[other, 1]
-                while a != b and g.gain[a, y] - g.gain[a, x] + (g.gain[b, x] - g.gain[b, y]) > 0:
-                    if min(g.held[a, x], g.held[b, y]) == 0 or not _try(
-                        link, beliefs, g, a, x, b, y
-                    ):
-                        break
+            other = _next_swap(g, one, one + 1, cells)
+            while other < cells:
+                a, x, b, y = g.cells[one, 0], g.cells[one, 1], g.cells[other, 0], g.cells[other, 1]
+                swapped = min(g.held[a, x], g.held[b, y]) > 0 and _try(link, beliefs, g, a, x, b, y)
+                other = _next_swap(g, one, other + (not swapped), cells)
+
+
+@inline
+def _next_swap(g: Grants, one: int, first: int, end: int) -> int:
+    """The next cell whose swap with `one` seems to pay. Unsigned indices need no check for −1."""
+    a, x = np.uint64(g.cells[one, 0]), np.uint64(g.cells[one, 1])
+    gain, cells, own = g.gain, g.cells, g.gain[a]
+    for other in range(np.uint64(first), np.uint64(end)):
+        b, y = np.uint64(cells[other, 0]), np.uint64(cells[other, 1])
+        if (own[y] - own[x] + (gain[b, x] - gain[b, y]) > 0) & (a != b):
+            return np.int64(other)  # type: ignore[return-value]
+    return end
 
 
 @inline
