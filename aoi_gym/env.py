@@ -24,12 +24,15 @@ class AoiEnv(gymnasium.Env):
     - ``"priority"``: ``Box(-1, 1, (2 * num_ues,))``, priorities and then blocklength margins.
     - ``"allocation"``: ``MultiDiscrete``, the owner of each sub-carrier; ``num_ues`` means idle.
     - ``"select"``: ``Discrete(num_ues)``; that UE gets every sub-carrier.
+    - ``"worth"``: ``Box(-1, 1, (num_ues,))``; it scales what each UE's delivery is worth to the
+      level's best scheduler, which then allocates. All zeros is that scheduler.
 
     ## Observations
     ``"dict"`` has physical units: ``since_grant`` and ``avg_per`` at every level; ``aoi``, ``ack``
     and ``rssi_db`` from ``ack-rssi`` on; and ``snr_db``, shape (UEs, bands), at ``full-csi``.
     From ``ack-rssi`` on, reported arrivals add ``packet_age`` and batteries add ``battery``.
     ``"vector"`` is the same knowledge, scaled, in a flat Box that reshapes to a row per UE.
+    ``"memory"`` adds what came of earlier grants, and has the same columns in every scenario.
 
     ## Reward
     ``"mean"`` is minus the mean age over a constant of the scenario. The others are ``"peak"``,

@@ -41,7 +41,7 @@ class Setup(NamedTuple):
             new = load_scenario(old, **{str(name): value for name, value in change.items()})
         else:
             new = load_scenario(change)
-        for field in spaces.shaping_fields(self.level, self.action):
+        for field in spaces.shaping_fields(*self[:3]):
             if getattr(new, field) != getattr(old, field):
                 raise InputError(
                     f"the scenarios differ in their spaces, with {field}={getattr(old, field)} and "

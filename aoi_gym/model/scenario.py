@@ -44,6 +44,7 @@ _PER_UE_NUMBERS = (
     "recharge",
     "recharge_prob",
 )
+PER_UE = (*_PER_UE_NUMBERS, "age_cost")
 
 
 def _field(default: Any, check: Check) -> Any:
@@ -159,7 +160,7 @@ class Scenario:
         extensions.check(self)
 
     def _check_together(self) -> None:
-        for name in (*_PER_UE_NUMBERS, "age_cost"):
+        for name in PER_UE:
             value = getattr(self, name)
             if isinstance(value, tuple) and len(value) != self.num_ues:
                 raise InputError(

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from aoi_gym.model.levels import LEVELS
+from aoi_gym.model.ranges import as_lists, read_range
 from aoi_gym.model.scenario import FIELDS, Scenario
 from aoi_gym.support.errors import InputError, check_choice, shown, unknown
 from aoi_gym.support.files import check_format, write_text
@@ -41,6 +43,18 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     "small": {},
     "paper-flat": _PAPER | _FLAT,
     "paper": _PAPER,
+    # The suite's tasks. They never change; another version gets another name.
+    **{f"small-{level}-v1": {} for level in LEVELS},
+    "deadline-v1": {"age_cost": "h>10"},
+    "late-feedback-v1": {"feedback_delay_slots": 4, "ack_loss_prob": 0.2},
+    "batteries-v1": {"battery": 100, "recharge": 10, "recharge_prob": 0.25},
+    "noisy-csi-v1": {"csi_correlation": 0.7},
+    "factory-v1": {
+        "shadowing_db": 1.0,
+        "packet_bits": (24,) * 8 + (64,) * 8 + (32,) * 16,
+        "period_slots": (1,) * 8 + (2,) * 8 + (5,) * 16,
+        "age_cost": ("20*(h>3)",) * 8 + ("0.1*h^2",) * 8 + ("0.3*h",) * 16,
+    },
 }
 
 ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
@@ -80,10 +94,13 @@ def scenario_grid(
     base: ScenarioLike, vary: Mapping[str, Iterable[Any]], /, **overrides: Any
 ) -> list[tuple[dict[str, Any], Scenario]]:
     """Each combination of the fields' values, with its scenario."""
-    vary = {name: _as_list(values) for name, values in vary.items()}
+    vary = as_lists(vary)
     for field, values in vary.items():
-        if isinstance(values, str) or not isinstance(values, Sequence) or not values:
-            raise InputError(f"vary {field}={shown(values)}: give a list of one or more values")
+        for value in (value for value in values if read_range(field, value)):
+            raise InputError(
+                f"vary {field}={value} is drawn at random, which only train does: "
+                "list the values of a grid, as in snr_db=0,5,10"
+            )
     size = math.prod(len(list(values)) for values in vary.values())
     if size > MAX_GRID:
         raise InputError(f"the grid has {size:,} points: use at most {MAX_GRID:,}")
@@ -116,10 +133,6 @@ def save_scenario(
         if value is not None
     ]
     write_text(path, "".join(lines))
-
-
-def _as_list(values: Any) -> Any:
-    return values.tolist() if isinstance(values, np.ndarray) else values
 
 
 def _listed(value: Any) -> list[Any]:

@@ -14,8 +14,9 @@ FEATURE_LIMIT = 5.0
 DB_SCALE = 20.0
 DB_LIMIT = 200.0  # observed SNRs are clipped here, so that zero gain stays finite
 
-OBSERVATIONS = ("vector", "dict")
-ACTIONS = ("priority", "allocation", "select")
+OBSERVATIONS = ("vector", "dict", "memory")
+ACTIONS = ("priority", "allocation", "select", "worth")
+WORTH_REACH = 3.0  # a ``worth`` action of ±1 multiplies or divides a UE's worth by e to this power
 KEYS = {
     "blind": ("since_grant", "avg_per"),
     "ack-rssi": ("since_grant", "avg_per", "aoi", "ack", "rssi_db"),
@@ -36,6 +37,47 @@ _EXTRA_COLUMNS = {
     "packet_age": ("report_arrivals", False),
     "battery": ("battery", False),
 }
+
+
+# The columns of the ``memory`` observation. Each level has those of the one before.
+_BLIND = "wait avg_per crowd cost cost_soon cost_ahead last_size bid weight rate period bits queue "
+_BLIND += "capacity scarcity scale room "
+_ACK_RSSI = _BLIND + "age fall ack rssi nominal pending acks nacks streak failed_size passed_size "
+_ACK_RSSI += "steady charge affordable offer toll success delay ack_loss coherence "
+MEMORY_COLUMNS = {
+    "blind": tuple(_BLIND.split()),
+    "ack-rssi": tuple(_ACK_RSSI.split()),
+    "full-csi": (*_ACK_RSSI.split(), "best_band", "second_band", "rivalry", "trust"),
+}
+
+
+class _Distinct(spaces.Box):
+    """Never equal to another kind of Box, so that a stored model's spaces tell what it is for."""
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and super().__eq__(other)
+
+
+class MemoryRows(_Distinct):
+    """The ``memory`` observation of some UEs. Users' SB3 zips name this class by its path."""
+
+    def __init__(self, num_ues: int, level: str) -> None:
+        self.level, self.names = level, MEMORY_COLUMNS[level]
+        super().__init__(-FEATURE_LIMIT, FEATURE_LIMIT, (num_ues * len(self.names),), np.float32)
+
+
+class MemoryRow(MemoryRows):
+    """What one UE sees as an env of its own. Users' SB3 zips name this class by its path."""
+
+    def __init__(self, level: str) -> None:
+        super().__init__(1, level)
+
+
+class Worths(_Distinct):
+    """The ``worth`` action. Users' SB3 zips name this class by its path."""
+
+    def __init__(self, num_ues: int) -> None:
+        super().__init__(-1, 1, (num_ues,), np.float32)
 
 
 class NamedColumns(spaces.Box):
@@ -75,6 +117,8 @@ def shown_fields(scenario: Scenario, level: str, form: str) -> set[str]:
     """The fields beyond the paper's model that add to an observation."""
     if form == "vector":
         return set(map(field_of, extra_columns(scenario, level)))
+    if form == "memory":
+        return set()
     return {field_of(key) for key in keys(scenario, level) if key not in KEYS[level]}
 
 
@@ -88,15 +132,17 @@ def row_length(scenario: Scenario, level: str) -> int:
     return plain_length(scenario, level) + len(extra_columns(scenario, level))
 
 
-def shaping_fields(level: str, action: str) -> list[str]:
+def shaping_fields(level: str, observation: str, action: str) -> list[str]:
     """The attributes of a scenario that the spaces depend on."""
-    bands, carriers = level == "full-csi", action == "allocation"
+    bands, carriers = level == "full-csi" and observation != "memory", action == "allocation"
     return ["num_ues"] + ["num_bands"] * bands + ["num_subcarriers"] * carriers
 
 
 def observation_space(scenario: Scenario, level: str, form: str) -> spaces.Space:
     """The space of one network's observation."""
     ues = scenario.num_ues
+    if form == "memory":
+        return MemoryRows(ues, level)
     if form == "vector":
         shape = (ues * row_length(scenario, level),)
         if columns := extra_columns(scenario, level):
@@ -119,6 +165,8 @@ def action_space(scenario: Scenario, form: str) -> spaces.Space:
     """The space of one network's action."""
     if form == "priority":
         return spaces.Box(-1, 1, (2 * scenario.num_ues,), np.float32)
+    if form == "worth":
+        return Worths(scenario.num_ues)
     if form == "allocation":
         return spaces.MultiDiscrete([scenario.num_ues + 1] * scenario.num_subcarriers)
     return spaces.Discrete(scenario.num_ues)

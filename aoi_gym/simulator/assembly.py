@@ -19,6 +19,9 @@ from aoi_gym.simulator.features import Features
 from aoi_gym.simulator.feedback import Csi, Feedback
 from aoi_gym.simulator.lost_acks import LostAcks
 from aoi_gym.simulator.mechanism import Mechanism
+from aoi_gym.simulator.memory import Memory
+from aoi_gym.simulator.memory_rows import MemoryRows
+from aoi_gym.simulator.worth import Worth
 from aoi_gym.simulator.queues import Queues
 from aoi_gym.simulator.redraws import Redraws
 from aoi_gym.simulator.sizing import Sizing
@@ -39,7 +42,7 @@ class Assembly(NamedTuple):
     mechanisms: list[Mechanism]
     known: Known  # what the level is shown
     actions: np.ndarray
-    rows: np.ndarray | None  # (B, I, features), the vector observation
+    rows: np.ndarray | None  # (B, I, features), the vector or memory observation
     nominal: Any  # (B, I), the nominal blocklengths, where the forms need them
 
 
@@ -52,14 +55,18 @@ def assemble(
     channel: Any = link(s, state)
     delay = Delay(s, state) if told and s.feedback_delay_slots else None
     shown = delay.late if delay else state
-    sizing = Sizing(s, shown) if observation == "vector" or action == "priority" else None
-    features = Features(s, shown, level, sizing) if sizing and observation == "vector" else None
+    sizing = Sizing(s, shown) if observation != "dict" or action == "priority" else None
+    features: Any = None
+    if sizing and observation == "vector":
+        features = Features(s, shown, level, sizing)
     csi = Csi(s, state) if level == "full-csi" else None
     if link is TdlTaps and s.csi_correlation == 1 and not (sizing or delay):
         csi, channel.only_decibels = None, True
     source: Any
     if sizing and action == "priority":
         source = Decoding(s, shown, sizing, owners or channel.needs_owners)
+    elif action == "worth":
+        source = Worth(s, shown, level)
     else:
         source = (Allocation if action == "allocation" else Selection)(s, shown)
     mechanisms = [
@@ -79,6 +86,11 @@ def assemble(
     ]
     if features and extra_columns(s, level):
         mechanisms.append(ExtraColumns(s, shown, level, features.rows))
+    if sizing and observation == "memory":
+        memory = Memory(s, shown, level, sizing.sizes.nominal)
+        market = source.market if action == "worth" else None
+        features = MemoryRows(s, shown, level, memory.past, sizing.sizes, market)
+        mechanisms += [memory, features]
     return Assembly(
         [one for one in mechanisms if one is not None],
         shown.known,

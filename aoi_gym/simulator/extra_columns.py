@@ -37,17 +37,12 @@ class ExtraColumns(Mechanism):
         for name, values in _constants(scenario).items():
             if name in place:
                 rows[:, :, place[name]] = values.clip(-FEATURE_LIMIT, FEATURE_LIMIT)
-        table = costs.table(costs.table_length(scenario.episode_slots))
-        table = (np.log1p(table / scales.typical_costs(scenario)[:, None]) / 2).clip(
-            0, FEATURE_LIMIT
-        )
-        ahead = np.arange(table.shape[1]) + math.ceil(scales.age_scale(scenario))
         self._columns = _Columns(
             rows,
             place.get("cost", 0),
             place.get("packet_age", 0),
             place.get("battery", 0),
-            np.stack([table, table.take(ahead, axis=1, mode="clip")], -1).astype(np.float32, "C"),
+            cost_features(scenario, [0, math.ceil(scales.age_scale(scenario))]),
             costs.shape_of.astype(np.uint64),
             1 / scenario.per_ue("battery"),
         )
@@ -56,6 +51,15 @@ class ExtraColumns(Mechanism):
         """Those that change."""
         if self._columns.cost or self._columns.packet_age or self._columns.battery:
             yield Phase.DERIVE, _note, self.state.clock, self.state.known, self._columns
+
+
+def cost_features(scenario: Scenario, steps: list[int]) -> np.ndarray:
+    """By a cost's shape and the age, its feature so many `steps` later."""
+    costs = scales.costs_of(scenario)
+    table = costs.table(costs.table_length(scenario.episode_slots))
+    table = (np.log1p(table / scales.typical_costs(scenario)[:, None]) / 2).clip(0, FEATURE_LIMIT)
+    later = np.add.outer(np.arange(table.shape[1]), steps)
+    return table.take(later, axis=1, mode="clip").astype(np.float32, "C")
 
 
 def _constants(s: Scenario) -> dict[str, np.ndarray]:

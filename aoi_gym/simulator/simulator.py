@@ -17,6 +17,8 @@ from aoi_gym.simulator.mechanism import AT_RESET, Phase
 from aoi_gym.simulator.state import INFO_COUNTS, allocate
 from aoi_gym.support.errors import InputError, check_choice, check_count, shown
 
+_REAL = ("priority", "worth")  # the actions of real numbers
+
 
 class Simulator:
     """A batch of networks of one scenario, at one level of knowledge.
@@ -139,13 +141,13 @@ class Simulator:
 
     def observe(self) -> Any:
         """A copy of every network's observation."""
-        if self.observation == "vector":
+        if self.observation != "dict":
             return self.vectors.copy()
         return {key: array.copy() for key, array in self.fields.items()}
 
     def observe_one(self, net: int) -> Any:
         """A copy of one network's observation."""
-        if self.observation == "vector":
+        if self.observation != "dict":
             return self.vectors[net].copy()
         return {key: array[net].copy() for key, array in self.fields.items()}
 
@@ -194,13 +196,13 @@ class Simulator:
             invalid = self._first_invalid(array)
             if invalid is not None:
                 self._refuse(f"the action holds {invalid}", shape)
-            if self.action == "priority":
+            if self.action in _REAL:
                 return array.clip(-1, 1)
         return array
 
     def _first_invalid(self, array: np.ndarray) -> Any:
         valid = np.isfinite(array)
-        if self.action != "priority":
+        if self.action not in _REAL:
             valid &= (array >= 0) & (array <= self._last_owner()) & (array == np.round(array))
         return None if valid.all() else array[~valid][0]
 
@@ -209,7 +211,7 @@ class Simulator:
 
     def _refuse(self, problem: str, shape: tuple[int, ...]) -> NoReturn:
         values = f"whole numbers from 0 to {self._last_owner()}"
-        if self.action == "priority":
+        if self.action in _REAL:
             values = "finite numbers from -1 to 1"
         raise InputError(f"{problem}: action={self.action!r} takes shape {shape}, {values}")
 

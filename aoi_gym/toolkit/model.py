@@ -18,7 +18,8 @@ from aoi_gym.model.scales import (
 )
 from aoi_gym.model.scenario import FIELDS, unchecked, without
 from aoi_gym.model.scenario_file import SCENARIOS, ScenarioLike, scenario_grid
-from aoi_gym.model.seeds import EVALUATION_END, TRAINING_START, VALIDATION_START
+from aoi_gym.model.seeds import EVALUATION_END, TRAINING_START, VALIDATION_START, next_episode_seed
+from aoi_gym.model.variety import Variety, outside
 from aoi_gym.model.spaces import ACTIONS, AGE, DB_LIMIT, FIRST_BAND, observation_space
 from aoi_gym.model.vector_reader import VectorReader
 from aoi_gym.traces.trace import load_trace

@@ -27,8 +27,8 @@ def as_policy(
 
     Args:
         level: The knowledge that it gets.
-        observation: ``"vector"`` or ``"dict"``.
-        action: ``"priority"``, ``"allocation"`` or ``"select"``.
+        observation: ``"vector"``, ``"dict"`` or ``"memory"``.
+        action: ``"priority"``, ``"allocation"``, ``"select"`` or ``"worth"``.
     """
     if not callable(function_or_module) or isinstance(function_or_module, type):
         raise InputError(f"{shown(function_or_module)}: give a function, or a torch module")

@@ -13,6 +13,7 @@ from aoi_gym.toolkit.model import VectorReader, in_use, observation_space
 from aoi_gym.toolkit.support import check_count
 
 Observation = Mapping[str, np.ndarray]
+TRACKS = ("scheduler", "model-free", "model-aided")
 # Beyond the paper's model, each by its main field. The last three do not concern a blind policy.
 MECHANISMS = frozenset(
     {"packet_bits", "success_prob", "age_cost", "period_slots", "queue", "battery"}
@@ -39,9 +40,17 @@ class Policy(Protocol):
 
 def spreads(policy: Any) -> bool:
     """Whether a policy below ``full-csi`` is known to spread each grant over the bands."""
-    return getattr(policy, "action", "allocation") != "allocation" or (
-        getattr(policy, "spread", False) is True
-    )
+    action = getattr(policy, "action", "allocation")
+    return action in ("priority", "select") or getattr(policy, "spread", False) is True
+
+
+def track_of(policy: Any) -> str:
+    """Whether our scheduler allocates for a policy, it does without a model, or it is neither."""
+    action = getattr(policy, "action", "allocation")
+    if action == "worth":
+        return "model-aided"
+    learnt = type(policy).__module__.startswith("aoi_agents.")
+    return "model-free" if learnt or action == "priority" else "scheduler"
 
 
 def ignored_by(policy: Any, scenario: Scenario) -> tuple[str, ...]:
@@ -67,8 +76,8 @@ class BatchedPolicy:
 
     Attributes:
         level: Its level of knowledge.
-        observation: ``"dict"`` or ``"vector"``.
-        action: ``"allocation"``, ``"priority"`` or ``"select"``.
+        observation: ``"dict"``, ``"vector"`` or ``"memory"``.
+        action: ``"allocation"``, ``"priority"``, ``"select"`` or ``"worth"``.
         heeds: The fields beyond the paper's model that it takes into account. If it says, tables
             name those that it ignores.
         scenario: The scenario, as far as its level may know it.

@@ -14,17 +14,22 @@ class Awareness:
     """An `Outlook`, and with batteries a `Budget`. Call `worths` and then `note` in each slot."""
 
     def __init__(self, scenario: Scenario, num_envs: int, waits: np.ndarray) -> None:
-        self._outlook = outlook = Outlook(scenario, num_envs, waits)
+        self.outlook = outlook = Outlook(scenario, num_envs, waits)
         self._budget = None if scenario.battery is None else Budget(scenario, num_envs, outlook)
         self.energy = self._budget.energy if self._budget else no_energy(num_envs)
 
     def worths(self, obs: Observation, slot: int, waits: np.ndarray, offers: Any) -> np.ndarray:
         """What a delivery is worth to each UE; −1 if it should save its energy."""
-        worths = self._outlook.worths(obs, slot, waits)
+        return self.restrain(obs, slot, self.outlook.worths(obs, slot, waits), waits, offers)
+
+    def restrain(
+        self, obs: Observation, slot: int, worths: np.ndarray, waits: np.ndarray, offers: Any
+    ) -> np.ndarray:
+        """The second half of `worths`, in place."""
         if self._budget:
             self._budget.restrain(obs, slot, worths, offers, waits)
         return worths
 
     def note(self, owner: np.ndarray, slot: int, chances: np.ndarray) -> None:
         """Take in the allocations, and each UE's chance of delivery if it was granted."""
-        self._outlook.note(owner, slot, chances)
+        self.outlook.note(owner, slot, chances)

@@ -52,14 +52,36 @@ class Priced(BatchedPolicy):
         relaxed problem starts to serve the UE.
         """
         if self._aware:
-            return self._aware.worths(obs, self.slot, self._waits, self.offers)
+            return self._aware.outlook.worths(obs, self.slot, self._waits)
         fall = self._fall(obs)
         return self._weights * fall * (fall + 1)
 
     def decide(self, obs: Observation) -> np.ndarray:
         """The allocations."""
         self.update(obs)
-        self.allocate(self.values(obs))
-        if self._aware:
-            self._aware.note(self.owner, self.slot, self.offers.size * self.offers.efficiency)
+        return self._serve(obs, self.values(obs))
+
+    def _serve(self, obs: Observation, values: np.ndarray) -> np.ndarray:
+        if not self._aware:
+            self.allocate(values)
+            return self.owner
+        self.allocate(self._aware.restrain(obs, self.slot, values, self._waits, self.offers))
+        self._aware.note(self.owner, self.slot, self.offers.size * self.offers.efficiency)
         return self.owner
+
+    def quote(self, obs: Observation) -> tuple[np.ndarray, np.ndarray]:
+        """The first half of a slot under the ``worth`` action: each UE's price, and its size."""
+        self.update(obs)
+        self._values = self.values(obs)
+        return self._prices(self._values), self.offers.size
+
+    def settle(self, obs: Observation, factors: np.ndarray) -> tuple[Any, ...]:
+        """The second half: the allocations, the prices that they rest on, and any tolls."""
+        values = self._values * factors
+        owner = self._serve(obs, values)
+        self.slot += 1
+        tolls = None if self.scenario.battery is None else self.energy.toll
+        return owner, self._prices(values), tolls
+
+    def _prices(self, values: np.ndarray) -> np.ndarray:
+        return values * np.maximum(self.offers.efficiency, 0) * (1.0 if self._aware else 0.5)
