@@ -11,12 +11,14 @@ if TYPE_CHECKING:
     from aoi_agents.networks import SharedUePolicy
     from aoi_agents.off_policy import SharedUeDqnPolicy, SharedUeSacPolicy
     from aoi_agents.own_models.wrap import wrap_model
+    from aoi_agents.per_ue_env import PerUeVecEnv
     from aoi_agents.storage.loading import load_agent
     from aoi_agents.training.train import train
     from aoi_agents.vec_env import AoiVecEnv
 
 __all__ = [
     "AoiVecEnv",
+    "PerUeVecEnv",
     "SharedUeDqnPolicy",
     "SharedUePolicy",
     "SharedUeSacPolicy",
@@ -28,6 +30,7 @@ __all__ = [
 # Loaded on first use, since torch takes seconds and the pretrained agents run without it.
 _HOMES = {
     "AoiVecEnv": "vec_env",
+    "PerUeVecEnv": "per_ue_env",
     "SharedUeDqnPolicy": "off_policy",
     "SharedUePolicy": "networks",
     "SharedUeSacPolicy": "off_policy",

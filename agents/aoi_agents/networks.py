@@ -12,7 +12,7 @@ from torch.distributions import LowRankMultivariateNormal
 
 from aoi_agents.shared_actor import BAND_SHARPNESS
 from aoi_gym import InputError
-from aoi_gym.toolkit.model import AGE, FIRST_BAND
+from aoi_gym.toolkit.model import AGE, FIRST_BAND, MemoryRows, Worths
 
 _HEADS = 2
 
@@ -30,7 +30,9 @@ def row_layout(observation_space: spaces.Space, action_space: spaces.Space) -> t
     if isinstance(action_space, spaces.Discrete):
         ues = int(action_space.n)
     elif isinstance(action_space, spaces.Box):
-        ues = action_space.shape[0] // 2
+        ues = action_space.shape[0] // (1 if isinstance(action_space, Worths) else 2)
+    if ues and type(observation_space) is MemoryRows:
+        return ues, Row(len(observation_space.names), len(observation_space.names))
     if ues and isinstance(observation_space, spaces.Box):
         length, rest = divmod(observation_space.shape[0], ues)
         more = len(getattr(observation_space, "columns", ()))
@@ -38,7 +40,7 @@ def row_layout(observation_space: spaces.Space, action_space: spaces.Space) -> t
             return ues, Row(length, more)
     raise InputError(
         "the shared network does not fit these spaces: "
-        "use observation='vector', with action='priority' or 'select'"
+        "use observation='vector' or 'memory', with action='priority', 'select' or 'worth'"
     )
 
 
@@ -91,7 +93,7 @@ def _contention(bands: torch.Tensor, urgency: torch.Tensor) -> torch.Tensor:
 
 
 class Actor(nn.Module):
-    """The mean ``priority`` action, or the logits of ``select``. It starts at all zeros."""
+    """The mean ``priority`` action, or with `selects` one output per UE. It starts at all zeros."""
 
     def __init__(self, row: Row, width: int, selects: bool) -> None:
         super().__init__()
@@ -101,7 +103,7 @@ class Actor(nn.Module):
             nn.init.zeros_(weights)
 
     def forward(self, obs: torch.Tensor) -> torch.Tensor:
-        """Shape (batch, 2 × UEs), or (batch, UEs) for ``select``."""
+        """Shape (batch, 2 × UEs), or (batch, UEs) for ``select`` and ``worth``."""
         outputs = self.ues(obs)
         if self.selects:
             return outputs[..., 0]
@@ -188,9 +190,12 @@ class SharedUePolicy(ActorCriticPolicy):
             raise InputError("use_sde=True does not work with the shared network: turn it off")
         num_ues, row = row_layout(self.observation_space, self.action_space)
         self._selects = isinstance(self.action_space, spaces.Discrete)
-        self.mlp_extractor = _ActorAndCritic(row, self.width, self._selects)  # type: ignore[assignment]
+        worths = isinstance(self.action_space, Worths)
+        self.mlp_extractor = _ActorAndCritic(row, self.width, self._selects or worths)  # type: ignore[assignment]
         self.value_net = nn.Identity()  # type: ignore[assignment]
-        if not self._selects:
+        if worths:
+            self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
+        elif not self._selects:
             self.log_std = nn.Parameter(torch.full((3,), float(self.log_std_init)))
             self.action_dist = _PriorityNoise(2 * num_ues, self.shared_noise)
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}

@@ -9,6 +9,8 @@ from stable_baselines3.sac import policies as sac
 from torch import nn
 
 from aoi_agents.networks import Actor, Row, UeNetwork, row_layout
+from aoi_gym import InputError
+from aoi_gym.toolkit.model import Worths
 
 
 class _QValues(nn.Module):
@@ -73,6 +75,8 @@ class SharedUeSacPolicy(sac.SACPolicy):
     """`SharedUePolicy`'s counterpart for SAC on ``action="priority"``."""
 
     def __init__(self, *args: Any, width: int = 32, **kwargs: Any) -> None:
+        if isinstance(args[1] if len(args) > 1 else kwargs["action_space"], Worths):
+            raise InputError("SharedUeSacPolicy takes action='priority': use MlpPolicy, or PPO")
         self.width = width
         kwargs["net_arch"] = []
         super().__init__(*args, **kwargs)

@@ -23,12 +23,13 @@ from aoi_gym.support.text import printable
 _COMMANDS = {
     "compare": ("aoi_baselines.commands.compare:compare", "Run policies on the same episodes."),
     "sweep": ("aoi_baselines.commands.sweep:sweep", "Compare policies over a grid of scenarios."),
+    "suite": ("aoi_baselines.commands.suite:suite", "Score policies on the standard tasks."),
     "train": ("aoi_agents.training.command:train", "Train a Stable-Baselines3 agent."),
     "paper": ("aoi_baselines.commands.paper:paper", "Redo the paper's experiments and claims."),
     "size": ("aoi_baselines.commands.size:size", "Work out the cluster size, PER and AoI."),
     "watch": ("aoi_baselines.commands.watch:watch", "Write a GIF of policies side by side."),
     "trace": ("aoi_gym.cli.trace:trace", "Turn logs into a channel trace."),
-    "list": ("aoi_baselines.commands.listing:list_all", "Show the scenarios and policies."),
+    "list": ("aoi_baselines.commands.listing:list_all", "Show the scenarios, tasks and policies."),
 }
 
 

@@ -13,7 +13,9 @@ from aoi_gym.support.assignments import parse_value
 from aoi_gym.support.errors import InputError, check_choice, shown
 
 _NUMBER = r"\s*([-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?)\s*"
-_WHOLE = {f.name for f in dataclasses.fields(Scenario) if re.match(r"(<class ')?int\b", str(f.type))}
+_WHOLE = {
+    f.name for f in dataclasses.fields(Scenario) if re.match(r"(<class ')?int\b", str(f.type))
+}
 _FORMS = "write LOW..HIGH, and after it :log or :each if wanted; or A|B|C:each"
 
 
@@ -31,7 +33,8 @@ class Range(NamedTuple):
         count = num_ues if self.each else 1
         if self.between:
             ends = np.add(self.values, [0, self.whole])
-            drawn = rng.uniform(*(np.log(ends) if self.log else ends), count)
+            low, high = np.log(ends) if self.log else ends
+            drawn = rng.uniform(low, high, count)
             drawn = (np.exp(drawn) if self.log else drawn).clip(*self.values)
             values = (drawn.astype(int) if self.whole else drawn).tolist()
         else:

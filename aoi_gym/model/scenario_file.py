@@ -4,11 +4,9 @@ import itertools
 import json
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from aoi_gym.model.levels import LEVELS
 from aoi_gym.model.ranges import as_lists, read_range

@@ -78,7 +78,7 @@ class Variety:
 
 def _values_of(field: str, values: list[Any]) -> tuple[list[Any], bool]:
     """The single values and the ranges' ends, and whether UEs may differ."""
-    found, differ = [], False
+    found, differ = list[Any](), False
     for value in values:
         if drawn := read_range(field, value):
             found, differ = [*found, *drawn.values], differ or drawn.each

@@ -21,13 +21,13 @@ from aoi_gym.simulator.lost_acks import LostAcks
 from aoi_gym.simulator.mechanism import Mechanism
 from aoi_gym.simulator.memory import Memory
 from aoi_gym.simulator.memory_rows import MemoryRows
-from aoi_gym.simulator.worth import Worth
 from aoi_gym.simulator.queues import Queues
 from aoi_gym.simulator.redraws import Redraws
 from aoi_gym.simulator.sizing import Sizing
 from aoi_gym.simulator.state import Known, State
 from aoi_gym.simulator.tdl import TdlTaps
 from aoi_gym.simulator.traffic import RandomArrivals
+from aoi_gym.simulator.worth import Worth
 
 _CHANNELS: dict[Any, Any] = {
     "none": FlatChannel,

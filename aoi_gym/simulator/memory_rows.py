@@ -23,7 +23,7 @@ LIMIT = 3.0  # of every column
 _RATE_SLOTS = 50  # over which the going rate is averaged
 _TABULATED = 4096
 _NAMES = MEMORY_COLUMNS["full-csi"]
-_C: Any = collections.namedtuple("_C", _NAMES)(*range(len(_NAMES)))  # type: ignore[misc]
+_C: Any = collections.namedtuple("_C", _NAMES)(*range(len(_NAMES)))
 
 
 class _Rows(NamedTuple):
@@ -152,7 +152,11 @@ def _told(clock: Clock, known: Known, p: Past, sizes: Sizes, t: _Rows) -> None:
         if not clock.active[net]:
             continue
         for ue in range(known.aoi.shape[1]):
-            row, age, nominal = t.rows[net, ue], known.aoi[net, ue], max(sizes.nominal[net, ue], 1.0)
+            row, age, nominal = (
+                t.rows[net, ue],
+                known.aoi[net, ue],
+                max(sizes.nominal[net, ue], 1.0),
+            )
             if known.packet_age.shape[1]:
                 fall = age - known.packet_age[net, ue]
             else:

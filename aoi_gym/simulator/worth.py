@@ -1,5 +1,6 @@
 """The action ``worth``: it scales what each UE's delivery is worth, and a scheduler allocates."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from aoi_gym.simulator.state import State
 from aoi_gym.support.plugins import import_object
 
 _ALLOCATOR = "aoi_baselines.schedulers.best:make_allocator"  # by name, since imports run one way
+_ALL = slice(None)
 
 
 class Market(NamedTuple):
@@ -40,6 +42,7 @@ class Worth(Allocation):
         self.actions, self._level = np.zeros(self.shape, np.float32), level
         self.market = Market(*(np.zeros(self.shape) for _ in Market._fields))
         self._cohorts: list[_Cohort] = []
+        self._in_step = False  # whether one cohort has all the networks, in their order
 
     def reset(self, nets: np.ndarray, seeds: Sequence[int]) -> None:
         """Start a scheduler for these networks."""
@@ -49,6 +52,7 @@ class Worth(Allocation):
         allocator.reset(seeds)
         self._cohorts = [cohort for cohort in self._cohorts if cohort.live.any()]
         self._cohorts.append(_Cohort(np.array(nets), np.ones(len(nets), bool), allocator))
+        self._in_step = np.array_equal(nets, np.arange(self.shape[0]))
         self.market.toll[nets] = self.market.bid[nets] = 0
 
     def calls(self) -> Iterator[Call]:
@@ -62,33 +66,43 @@ class Worth(Allocation):
     def _not_finite(self) -> bool:
         return not np.isfinite(self.actions[self.state.clock.active]).all()
 
-    def _playing(self) -> Iterator[tuple[Any, Any, Any, Any, dict[str, np.ndarray]]]:
-        """Each allocator with its networks, those of them that play, their places, and its input.
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_views"}
+
+    @functools.cached_property
+    def _views(self) -> dict[str, np.ndarray]:
+        return self._observed(_ALL)
+
+    def _observed(self, nets: Any) -> dict[str, np.ndarray]:
+        known = self.state.known
+        obs = {name: getattr(known, name)[nets] for name in keys(self.scenario, self._level)}
+        for array in obs.values():
+            array.flags.writeable = False
+        return obs
+
+    def _playing(self) -> Iterator[tuple[Any, dict[str, np.ndarray], Any, Any, Any]]:
+        """Each allocator, its input, its networks, those of them that play, and their places.
 
         One that does not play has ended, so it does no harm that the allocator goes on with it.
         """
         active = self.state.clock.active
+        if self._in_step and active.all():
+            yield self._cohorts[0].allocator, self._views, _ALL, _ALL, _ALL
+            return
         for nets, live, allocator in self._cohorts:
-            places = live & active[nets]
-            whole = len(nets) == len(active) and places.all() and (nets[1:] > nets[:-1]).all()
-            if whole or places.any():
-                own: Any = slice(None) if whole else nets
-                names = keys(self.scenario, self._level)
-                obs = {name: getattr(self.state.known, name)[own] for name in names}
-                for array in obs.values():
-                    array.flags.writeable = False
-                yield allocator, own, *((own, own) if whole else (nets[places], places)), obs
+            if (places := live & active[nets]).any():
+                yield allocator, self._observed(nets), nets, nets[places], places
 
     def _take_in(self) -> None:
-        for allocator, _, nets, places, obs in self._playing():
+        for allocator, obs, _, nets, places in self._playing():
             quote, size = allocator.quote(obs)
             self.market.quote[nets], self.market.size[nets] = quote[places], size[places]
 
     def _allocate(self) -> None:
-        for allocator, own, nets, places, obs in self._playing():
-            actions = np.nan_to_num(self.actions[own]) if own is not nets else self.actions
-            factors = np.exp(WORTH_REACH * actions.clip(-1, 1).astype(float))
-            owner, bid, toll = allocator.settle(obs, factors)
+        held = np.fmin(np.fmax(self.actions, -1), 1)  # also the NaN of one that does not play
+        factors = np.exp(WORTH_REACH * held, dtype=float)
+        for allocator, obs, own, nets, places in self._playing():
+            owner, bid, toll = allocator.settle(obs, factors[own])
             self.state.plan.owner[nets], self.market.bid[nets] = owner[places], bid[places]
             if toll is not None:
                 self.market.toll[nets] = toll[places]

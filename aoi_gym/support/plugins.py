@@ -30,6 +30,13 @@ def import_string(thing: Any) -> str:
     return f"{named.__module__}:{named.__qualname__}"
 
 
+def as_json(value: Any) -> Any:
+    """A ``default`` for `json.dumps`, for what a scenario's field can be."""
+    if callable(value):
+        return import_string(value)
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
 def source_digest(thing: Any) -> str:
     """A hash of the file that defines a class or function; empty where there is none."""
     file = getattr(inspect.getmodule(thing), "__file__", None)

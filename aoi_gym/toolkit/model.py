@@ -5,6 +5,7 @@ from aoi_gym.model import spaces
 from aoi_gym.model.extensions import ENERGY_TOLERANCE, in_use, mean_recharge, packet_rate
 from aoi_gym.model.fading import CHANNELS, channel_class
 from aoi_gym.model.link import capacity, dispersion, flat_per, from_db, per_from_sums
+from aoi_gym.model.ranges import as_lists
 from aoi_gym.model.scales import (
     MARGIN_BASE,
     age_scale,
@@ -19,7 +20,15 @@ from aoi_gym.model.scales import (
 from aoi_gym.model.scenario import FIELDS, unchecked, without
 from aoi_gym.model.scenario_file import SCENARIOS, ScenarioLike, scenario_grid
 from aoi_gym.model.seeds import EVALUATION_END, TRAINING_START, VALIDATION_START, next_episode_seed
+from aoi_gym.model.spaces import (
+    ACTIONS,
+    AGE,
+    DB_LIMIT,
+    FIRST_BAND,
+    MemoryRows,
+    Worths,
+    observation_space,
+)
 from aoi_gym.model.variety import Variety, outside
-from aoi_gym.model.spaces import ACTIONS, AGE, DB_LIMIT, FIRST_BAND, observation_space
 from aoi_gym.model.vector_reader import VectorReader
 from aoi_gym.traces.trace import load_trace

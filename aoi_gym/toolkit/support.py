@@ -32,6 +32,7 @@ from aoi_gym.support.folders import (
     remove_partial,
 )
 from aoi_gym.support.plugins import (
+    as_json,
     import_object,
     import_string,
     is_import_string,

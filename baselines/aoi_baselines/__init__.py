@@ -4,9 +4,11 @@ from aoi_baselines.bounds.exact import optimal_aoi, optimal_cost
 from aoi_baselines.bounds.relaxation import lower_bound
 from aoi_baselines.episodes.rollouts import Rollout
 from aoi_baselines.evaluation.evaluate import evaluate, rollout, sweep
+from aoi_baselines.evaluation.suite import suite
 from aoi_baselines.functions import as_policy
 from aoi_baselines.policy import BatchedPolicy, Policy
 from aoi_baselines.registry import make_policy
+from aoi_baselines.reports.leaderboard import Leaderboard
 from aoi_baselines.reports.results import PolicyResult, Results
 from aoi_baselines.reports.stored import load_results
 from aoi_baselines.reports.sweeps import Sweep
@@ -18,6 +20,7 @@ from aoi_baselines.theory.closed_forms import (
 
 __all__ = [
     "BatchedPolicy",
+    "Leaderboard",
     "Policy",
     "PolicyResult",
     "Results",
@@ -33,6 +36,7 @@ __all__ = [
     "optimal_cost",
     "rollout",
     "round_robin_aoi",
+    "suite",
     "sweep",
     "urllc_cluster_size",
 ]

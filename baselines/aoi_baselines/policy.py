@@ -38,12 +38,6 @@ class Policy(Protocol):
         """The action for this slot."""
 
 
-def spreads(policy: Any) -> bool:
-    """Whether a policy below ``full-csi`` is known to spread each grant over the bands."""
-    action = getattr(policy, "action", "allocation")
-    return action in ("priority", "select") or getattr(policy, "spread", False) is True
-
-
 def track_of(policy: Any) -> str:
     """Whether our scheduler allocates for a policy, it does without a model, or it is neither."""
     action = getattr(policy, "action", "allocation")

@@ -63,10 +63,10 @@ def _from_agents(name: str) -> Any:
 
 
 def _pretrained(level: str) -> Entry:
-    def make(scenario: Scenario) -> Any:
-        return _from_agents(".acting.shared:Pretrained")(level, scenario)
+    def make(scenario: Scenario, version: int | None = None) -> Any:
+        return _from_agents(".acting.pretrained:pretrained")(level, scenario, version)
 
-    return Entry(level, make, "Pretrained PPO agent (extra: agents)")
+    return Entry(level, make, "Pretrained model-aided PPO agent (extra: agents)")
 
 
 POLICIES = {

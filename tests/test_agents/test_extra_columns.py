@@ -22,7 +22,9 @@ def ages(policy, scenario):
     return result.episodes["mean_aoi"]
 
 
-@pytest.mark.parametrize("policy", [*(f"ppo-{level}" for level in LEVELS), FIXTURES / "v1/agent"])
+@pytest.mark.parametrize(
+    "policy", [*(f"ppo-{level}:version=1" for level in LEVELS), FIXTURES / "v1/agent"]
+)
 def test_an_older_agent_reads_its_own_columns(policy):
     assert ages(policy, MORE) == ages(policy, PLAIN)
     assert "age_cost" in next(iter(evaluate(policy, MORE, episodes=1).values())).ignores

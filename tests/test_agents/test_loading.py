@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from aoi_agents import AoiVecEnv, load_agent, train
-from aoi_agents.acting.shared import PRETRAINED
+from aoi_agents.acting.pretrained import PRETRAINED
 from aoi_baselines import evaluate
 from aoi_baselines.episodes import play
 from aoi_gym import LEVELS, InputError, load_scenario
@@ -25,8 +25,8 @@ SHORT = load_scenario(episode_slots=40, warmup_slots=0)
         ("full-csi", "priced-csi", 1.1),
     ],
 )
-def test_the_pretrained_agents_are_near_the_best_baselines(level, baseline, margin):
-    results = evaluate([f"ppo-{level}", baseline, f"zero-{level}"], episodes=32)
+def test_the_first_agents_are_near_the_best_spreading_baselines(level, baseline, margin):
+    results = evaluate([f"ppo-{level}:version=1", baseline, f"zero-{level}"], episodes=32)
     agent, best, zero = results.values()
     assert agent.mean_aoi <= margin * best.mean_aoi
     assert zero.difference_ci95[0] > 0
@@ -41,9 +41,12 @@ def test_unchanged_on_1000_ues_they_beat_the_papers_heuristics(level, rival):
     assert agent.mean_aoi < heuristic.mean_aoi
 
 
+@pytest.mark.parametrize("ending", ["", "-2"])
 @pytest.mark.parametrize("level", LEVELS)
-def test_a_pretrained_agent_is_small_carries_its_command_and_needs_no_pickle(level, monkeypatch):
-    folder = PRETRAINED / f"ppo-{level}"
+def test_a_pretrained_agent_is_small_carries_its_command_and_needs_no_pickle(
+    level, ending, monkeypatch
+):
+    folder = PRETRAINED / f"ppo-{level}{ending}"
     assert sum(path.stat().st_size for path in folder.iterdir()) < 10**6
     command = json.loads((folder / "agent.json").read_text())["command"]
     assert command.startswith(f"aoi-gym train --level {level}")
@@ -53,10 +56,11 @@ def test_a_pretrained_agent_is_small_carries_its_command_and_needs_no_pickle(lev
     assert load_agent(folder, "tiny").level == level
 
 
-def test_an_agents_results_do_not_depend_on_the_batch_size(monkeypatch):
-    expected = evaluate("ppo-full-csi", SHORT, episodes=5).to_dict()
+@pytest.mark.parametrize("name", ["ppo-full-csi", "ppo-full-csi:version=1"])
+def test_an_agents_results_do_not_depend_on_the_batch_size(name, monkeypatch):
+    expected = evaluate(name, SHORT, episodes=5).to_dict()
     monkeypatch.setattr(play, "_LARGEST_BATCH", 1)
-    assert evaluate("ppo-full-csi", SHORT, episodes=5).to_dict() == expected
+    assert evaluate(name, SHORT, episodes=5).to_dict() == expected
 
 
 def cut(name):
@@ -127,10 +131,11 @@ def test_a_users_model_is_compared_with_its_normalisation(command):
     assert stored["mean_aoi"] == result.mean_aoi
 
 
-def test_ties_between_equal_ues_do_not_depend_on_the_batch():
+@pytest.mark.parametrize("name", ["ppo-blind", "ppo-blind:version=1"])
+def test_ties_between_equal_ues_do_not_depend_on_the_batch(name):
     scenario = load_scenario("tiny", episode_slots=30)
     ages = [
-        evaluate("ppo-blind", scenario, episodes=count)["ppo-blind"].episodes["mean_aoi"][0]
+        evaluate(name, scenario, episodes=count)[name].episodes["mean_aoi"][0]
         for count in range(1, 7)
     ]
     assert all(some == ages[-1][: len(some)] for some in ages)

@@ -56,7 +56,7 @@ def test_a_warm_start_imitates_its_teacher_and_is_labelled(tmp_path):
     train("ack-rssi", tmp_path, scenario, params=SETTINGS["ppo"], steps=1, warm_start="priced-rssi")
     results = evaluate({"agent": tmp_path, "teacher": "priced-rssi"}, scenario, episodes=8)
     assert results["agent"].mean_aoi < 1.08 * results["teacher"].mean_aoi
-    assert "agent (warm start: priced-rssi)" in str(results)
+    assert "agent (model-free, warm start: priced-rssi)" in str(results)
 
 
 def test_tensorboard_has_one_chart_per_metric_and_serves_it_on_loopback(tmp_path):
@@ -84,7 +84,7 @@ def test_tensorboard_has_one_chart_per_metric_and_serves_it_on_loopback(tmp_path
             opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
             for _ in range(100):
                 tags = json.load(opener.open(address + "data/plugin/scalars/tags"))
-                if sum("validation/mean_aoi" in charts for charts in tags.values()) == 6:
+                if sum("validation/mean_aoi" in charts for charts in tags.values()) == 7:
                     break
                 time.sleep(0.2)
         finally:
@@ -113,6 +113,13 @@ def test_a_file_overrides_the_recipe_and_single_settings_override_both(tmp_path)
         ({"algo": "dqn", "warm_start": "whittle"}, "needs algo=ppo"),
         ({"warm_start": "witle"}, "did you mean 'whittle'"),
         ({"vary": {"num_ues": [4, 8]}}, "keep num_ues the same"),
+        ({"vary": {"snr_db": "0..9"}}, "give a track"),
+        ({"track": "model-aid"}, "did you mean 'model-aided'"),
+        ({"track": "model-aided", "algo": "sac"}, "recipe|action for sac"),
+        ({"track": "model-aided", "params": {"action": "priority"}}, "acts by 'worth'"),
+        ({"track": "model-free", "params": {"reward": "log"}}, "needs reward='cost'"),
+        ({"track": "model-free", "params": {"shared_noise": True}}, "needs shared_noise"),
+        ({"track": "model-free", "warm_start": "whittle"}, "no track"),
     ],
 )
 def test_bad_settings_are_refused_before_the_folder_is_made(tmp_path, options, words):

@@ -195,7 +195,7 @@ def test_the_extra_columns_hold_what_the_manual_says():
     fields = {"age_cost": ("h", "3*h"), "period_slots": (1, 4), "battery": 4, "recharge": 0.5}
     scenario = erasures(0.5, 1, report_arrivals=True, **fields)
     vector, plain = (
-        gym.make(env_id("ack-rssi"), scenario=scenario, observation=o) for o in spaces.OBSERVATIONS
+        gym.make(env_id("ack-rssi"), scenario=scenario, observation=o) for o in ("vector", "dict")
     )
     for env in (vector, plain):
         env.reset(seed=0)

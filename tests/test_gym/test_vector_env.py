@@ -11,6 +11,7 @@ OPTIONS = [
     {},
     {"observation": "dict", "action": "allocation", "reward": "log", "fading": "tdl-b"},
     {"action": "select", "reward": "deadline", "deadline_slots": 2, "weights": (1, 2, 3, 4, 5)},
+    {"observation": "memory", "action": "worth", "num_subcarriers": 48, "feedback_delay_slots": 1},
 ]
 
 

@@ -18,10 +18,11 @@ FORBIDDEN = {
 LAYERS = {
     "aoi_gym": "support traces logs model kernels channels simulator render envs env vector_env "
     "scenario cli toolkit __main__",
-    "aoi_baselines": "style policy functions theory bounds schedulers episodes registry reports "
-    "evaluation paper commands",
-    "aoi_baselines.schedulers": "common stages priced",
-    "aoi_agents": "shared_actor networks off_policy vec_env acting own_models storage training",
+    "aoi_baselines": "style tasks policy functions theory bounds schedulers episodes registry "
+    "reports evaluation paper commands",
+    "aoi_baselines.schedulers": "common stages priced best",
+    "aoi_agents": "shared_actor networks off_policy vec_env auction per_ue_env "
+    "acting own_models storage training",
 }
 
 
@@ -82,6 +83,9 @@ def test_the_upper_packages_use_only_the_public_names_and_the_toolkit_and_all_of
         "aoi_gym.vector_env:AoiVectorEnv",
         "aoi_gym.scenario:Scenario",
         "aoi_gym.model.spaces:NamedColumns",
+        "aoi_gym.model.spaces:MemoryRows",
+        "aoi_gym.model.spaces:MemoryRow",
+        "aoi_gym.model.spaces:Worths",
         "aoi_agents.networks:SharedUePolicy",
         "aoi_agents.off_policy:SharedUeSacPolicy",
         "aoi_agents.off_policy:SharedUeDqnPolicy",
@@ -102,12 +106,13 @@ def test_a_pickle_finds_what_stored_specs_and_zips_name(path):
         ),
         (
             aoi_baselines,
-            "BatchedPolicy Rollout Sweep as_policy rollout sweep "
+            "BatchedPolicy Leaderboard Rollout Sweep as_policy rollout suite sweep "
             "Policy PolicyResult Results evaluate load_results lower_bound make_policy optimal_aoi "
             "optimal_cluster_size optimal_cost round_robin_aoi urllc_cluster_size",
         ),
         (
             aoi_agents,
+            "PerUeVecEnv "
             "AoiVecEnv SharedUeDqnPolicy SharedUePolicy SharedUeSacPolicy load_agent train "
             "wrap_model",
         ),

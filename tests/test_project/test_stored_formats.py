@@ -84,7 +84,7 @@ def test_an_unfinished_run_resumes(command):
     line = "compare --policies round-robin priced-csi --episodes 3 --out run"
     assert "Resuming" in command(line, "--scenario", V1 / "scenario.toml").err
     now, then = (vars(load_results(folder)["round-robin"]) for folder in ("run", V1 / "compare"))
-    for name in set(then) - {"bound", "gap"}:
+    for name in set(then) - {"bound", "gap", "track"}:
         assert now[name] == (pytest.approx(then[name]) if name == "ci95" else then[name]), name
     assert 0.997 < now["bound"] / then["bound"] < 1.005
 
@@ -112,7 +112,8 @@ def test_an_unfinished_default_run_redoes_only_the_episodes_that_were_corrected(
     (resumed,) = map(load_results, Path("runs").iterdir())
     scenario = load_scenario("tiny", arrival_prob=0.2, episode_slots=60)
     corrected = set(redone)
-    anew = evaluate(list(resumed), scenario, episodes=2, bounds=True)
+    specs = {name: name + ":version=1" * name.startswith("ppo-") for name in resumed}
+    anew = evaluate(specs, scenario, episodes=2, bounds=True)
     for name, result in anew.items():
         lacking = {} if name in corrected else {"ues": None, "ccdf": None}  # which 0.1 did not keep
         assert resumed[name] == dataclasses.replace(result, **lacking)

@@ -62,7 +62,7 @@ class Agent(BatchedPolicy):
         if hasattr(network, "deterministic_actor") and plain_actions:
             self._shared = copy.deepcopy(network.deterministic_actor()).double().cpu()
         else:
-            self._network = _snapshot(network)
+            self._network = snapshot(network)
         self.shares_weights = self._shared is not None
 
     def start(self, num_envs: int) -> None:
@@ -72,7 +72,11 @@ class Agent(BatchedPolicy):
             self._replays = [Replay(self._wrapped, int(key)) for key in self.keys]
         self._memory: list[Any] = [None] * num_envs
         self._actor = None
-        if type(self._shared) is Actor and self._wrapped is None and not self._shared.ues.more:
+        if (
+            type(self._shared) is Actor
+            and self._wrapped is None
+            and not (self._shared.ues.more or self.action == "worth")
+        ):
             weights = {name: part.numpy() for name, part in self._shared.ues.state_dict().items()}
             self._actor = make_actor(weights, num_envs, self.scenario, self.level)
 
@@ -109,7 +113,7 @@ class Agent(BatchedPolicy):
         return as_actions(outputs, self.action)
 
 
-def _snapshot(network: torch.nn.Module) -> torch.nn.Module:
+def snapshot(network: torch.nn.Module) -> torch.nn.Module:
     """A copy of a policy, without the graph of its last pass, which cannot be copied."""
     replaced: dict[int, Any] = {}
     for module in network.modules():
@@ -127,7 +131,7 @@ def _snapshot(network: torch.nn.Module) -> torch.nn.Module:
 class Method:
     """The agents of several training seeds. `evaluate` runs all; alone it acts as the first."""
 
-    def __init__(self, members: list[Agent]) -> None:
+    def __init__(self, members: list[Any]) -> None:
         self.members = members
         first = members[0]
         self.level, self.observation, self.action = first.level, first.observation, first.action

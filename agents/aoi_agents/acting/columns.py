@@ -41,12 +41,13 @@ class OwnColumns:
         plain, names = spaces.plain_length(scenario, level), spaces.extra_columns(scenario, level)
         extras = [plain + names.index(name) for name in spaces.extra_columns(trained, level)]
         self._places, self._length = [*range(plain), *extras], plain + len(names)
+        self._all = form == "memory" or len(self._places) == self._length
         self._keys = spaces.keys(trained, level) if form == "dict" else None
 
     def __call__(self, obs: Any) -> Any:
         if self._keys is not None:
             return {key: obs[key] for key in self._keys}
-        if len(self._places) == self._length:
+        if self._all:
             return obs
         rows = np.take(obs.reshape(len(obs), -1, self._length), self._places, axis=2)
         return rows.reshape(len(obs), -1)

@@ -64,7 +64,8 @@ def _readings(observations: gym.Space, actions: gym.Space, scenario: Scenario) -
     for names in itertools.product(LEVELS, spaces.OBSERVATIONS, spaces.ACTIONS):
         relay = Relay(scenario, Forms(*names))
         frames, rest = divmod(flatdim(observations), flatdim(relay.observation_space))
-        if rest or actions != relay.action_space:
+        # Stacking hides which kind of Box it was, so stacked memory is never guessed.
+        if rest or actions != relay.action_space or (frames > 1 and names[1] == "memory"):
             continue
         for new_axis in (False, True):
             reading = Reading(Forms(*names), frames, new_axis)
@@ -80,6 +81,8 @@ def could_be_raw(reading: Reading, obs: Any, scenario: Scenario) -> bool:
     if isinstance(obs, dict):
         counts = np.concatenate([obs[key].ravel() for key in ("since_grant", "aoi") if key in obs])
         return bool((counts == counts.round()).all() and counts.min() >= 0 < counts.max())
+    if reading.forms.observation == "memory":
+        return are_memory_rows(obs, reading.forms.level)
     ues, length = scenario.num_ues, spaces.row_length(scenario, reading.forms.level)
     if obs[0].size not in (ues * length, ues * length * reading.frames):
         return False
@@ -88,6 +91,12 @@ def could_be_raw(reading: Reading, obs: Any, scenario: Scenario) -> bool:
         if not frames[-1].any() or not _are_rows(rows):
             return False
     return True
+
+
+def are_memory_rows(obs: np.ndarray, level: str) -> bool:
+    """Whether ``memory`` observations are raw. One column is never near 0, unless normalised."""
+    names = spaces.MEMORY_COLUMNS[level]
+    return bool((obs.reshape(-1, len(names))[:, names.index("room")] > 0.34).all())
 
 
 def _are_rows(rows: np.ndarray) -> bool:

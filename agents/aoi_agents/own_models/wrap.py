@@ -17,6 +17,7 @@ from aoi_agents.own_models.its_env import (
     vec_wrappers,
     with_vec_wrappers,
 )
+from aoi_agents.own_models.per_ue import PerUeModel, is_per_ue
 from aoi_baselines.policy import MECHANISMS
 from aoi_gym import LEVELS, InputError, Scenario, load_scenario
 from aoi_gym.toolkit.model import ScenarioLike, spaces
@@ -56,6 +57,11 @@ def wrap_model(
     ):
         raise InputError(f"normalization={shown(normalization)}: give a VecNormalize, or False")
     masked = check_flag("masks", masks) and takes(model.policy, "action_masks")
+    if is_per_ue(model):
+        agent: Any = PerUeModel(model, whole, normalization)
+        if level not in (None, agent.level) or frames not in (None, 1):
+            raise InputError(f"the model has level={agent.level},frames=1: drop level and frames")
+        return agent
     layers, training = vec_wrappers(model.get_env()), read_env(model.get_env())
     if training is None:
         fields = fields_in(model.observation_space)
@@ -91,7 +97,7 @@ def _check_stated(
 ) -> None:
     """Refuse a scenario, a level or a number of frames that the model's env contradicts."""
     forms, own = training.forms, training.base.scenario
-    for field in spaces.shaping_fields(forms.level, forms.action):
+    for field in spaces.shaping_fields(*forms):
         if getattr(own, field) != getattr(scenario, field):
             raise InputError(
                 f"the model's spaces fit no level with {field}={getattr(scenario, field)}, as its "

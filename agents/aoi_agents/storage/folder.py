@@ -11,7 +11,8 @@ import torch
 
 from aoi_agents.storage.recipe import check_recipe
 from aoi_baselines.policy import MECHANISMS
-from aoi_gym import LEVELS, InputError
+from aoi_gym import LEVELS, InputError, Scenario
+from aoi_gym.toolkit.model import outside
 from aoi_gym.toolkit.support import atomic_file, check_choice, check_count, read_json
 
 FORMAT = 1
@@ -56,10 +57,11 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         for name in manifest["trained_on"].get("shown", []):
             check_choice("shown field", name, MECHANISMS)
         check_recipe(settings["recipe"])
+        outside(Scenario(), settings["level"], settings["scenario"], settings["vary"])
         _ = manifest["run"], settings["warm_start"], settings["recipe"]["width"]
         check_count("steps", settings["recipe"]["steps"], high=10**12)
         check_count("steps", manifest.get("progress", {"steps": 0})["steps"], low=0, high=10**13)
-    except (KeyError, TypeError, AttributeError, InputError) as error:
+    except (KeyError, TypeError, AttributeError, ValueError, ZeroDivisionError) as error:
         problem = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is damaged ({problem}): restore a copy") from None
     return manifest

@@ -8,7 +8,11 @@ import torch
 
 from aoi_agents.acting.agent import Agent, Method
 from aoi_agents.acting.columns import as_trained
+from aoi_agents.acting.labels import label
+from aoi_agents.acting.per_ue import PerUeAgent
+from aoi_agents.acting.replay import Forms
 from aoi_agents.own_models.zips import load_zip
+from aoi_agents.per_ue_env import ue_spaces
 from aoi_agents.storage.folder import (
     MANIFEST,
     agents_in,
@@ -17,8 +21,7 @@ from aoi_agents.storage.folder import (
     read_manifest,
     seed_folders,
 )
-from aoi_agents.storage.recipe import policy_class, policy_kwargs
-from aoi_baselines.policy import MECHANISMS
+from aoi_agents.storage.recipe import observation_of, per_ue, policy_class, policy_kwargs
 from aoi_gym import InputError, Scenario, load_scenario
 from aoi_gym.toolkit.model import ScenarioLike, spaces
 from aoi_gym.toolkit.support import UNFINISHED, file_digest, first_difference, shown, warn
@@ -45,11 +48,12 @@ def load_agent(
     return Method([_load_one(path, scenario, checkpoint) for path in seeds])
 
 
-def _load_one(folder: Path, scenario: Scenario, checkpoint: str) -> Agent:
+def _load_one(folder: Path, scenario: Scenario, checkpoint: str) -> Any:
     manifest = read_manifest(folder)
-    level, recipe = manifest["settings"]["level"], manifest["settings"]["recipe"]
-    if recipe["network"] != "shared":
-        for field in spaces.shaping_fields(level, recipe["action"]):
+    settings, recipe = manifest["settings"], manifest["settings"]["recipe"]
+    level, observation, action = forms = settings["level"], observation_of(recipe), recipe["action"]
+    if recipe["network"] != "shared" and not per_ue(recipe):
+        for field in spaces.shaping_fields(*forms):
             if manifest["trained_on"][field] != getattr(scenario, field):
                 raise InputError(
                     f"the agent in {folder} fits only {field}={manifest['trained_on'][field]} but "
@@ -57,20 +61,22 @@ def _load_one(folder: Path, scenario: Scenario, checkpoint: str) -> Agent:
                     "with network=shared, which fits any size"
                 )
     trained = as_trained(scenario, manifest["trained_on"].get("shown", []))
+    both = Forms(*forms).spaces(trained)
     with torch.random.fork_rng():
         network = policy_class(recipe)(
-            spaces.observation_space(trained, level, "vector"),
-            spaces.action_space(scenario, recipe["action"]),
+            *(ue_spaces(level, action) if per_ue(recipe) else both),
             lambda _: 0.0,
             **policy_kwargs(recipe),
         )
     load_weights(network, read_checkpoint(folder, checkpoint, manifest["run"]), folder)
-    agent = Agent(network, scenario, level, "vector", recipe["action"], trained=trained)
-    settings = manifest["settings"]
-    agent.heeds = MECHANISMS & {*settings.get("scenario", ()), *settings.get("vary", ())}
+    agent: Any
+    if per_ue(recipe):
+        agent = PerUeAgent(network.state_dict(), scenario, level, action)
+    else:
+        agent = Agent(network, scenario, level, observation, action, trained=trained)
+    label(agent, scenario, settings)
     if (done := manifest.get("progress", {}).get("steps", 0)) < recipe["steps"]:
         warn(f"{folder} has trained for {done} of its {recipe['steps']} steps: --resume goes on")
-    agent.warm_start = manifest["settings"]["warm_start"]
     agent.fingerprint = file_digest(folder / f"{checkpoint}.npz")
     return agent
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stable_baselines3 import DQN, PPO, SAC
+from torch import nn
 
 from aoi_agents.networks import SharedUePolicy
 from aoi_agents.off_policy import SharedUeDqnPolicy, SharedUeSacPolicy
@@ -36,6 +37,8 @@ _COUNTS = ("steps", "num_envs", "width", "checkpoints", "validation_episodes", "
 _OWN = (
     "algo",
     "network",
+    "observation",
+    "credit",
     "action",
     "reward",
     "reward_changes",
@@ -48,6 +51,8 @@ _OWN = (
 _FIXED = ("policy", "env", "seed", "tensorboard_log", "verbose", "policy_kwargs", "device")
 _SHARED = {"ppo": SharedUePolicy, "sac": SharedUeSacPolicy, "dqn": SharedUeDqnPolicy}
 _ACTIONS = {"ppo": ACTIONS, "sac": ("priority",), "dqn": ("select",)}
+_TRACKS = {"model-aided": "worth", "model-free": "priority"}
+_PER_UE = {"algo": "ppo", "network": "mlp", "observation": "memory", "reward": "cost"}
 _FRACTIONS = ("gamma", "gae_lambda", "tau")
 
 
@@ -57,10 +62,12 @@ def load_recipe(
     recipe: str | os.PathLike[str] | None = None,
     settings: Mapping[str, Any] | None = None,
     cost_scale: float | None = None,
+    track: str | None = None,
 ) -> Recipe:
     """The checked settings. `recipe` is a shipped one's name, or a TOML file.
 
-    With a `cost_scale`, the reward is by default the cost in that unit.
+    With a `cost_scale`, the reward is by default the cost in that unit. A `track` picks the
+    recipe with credit per UE for its action.
     """
     check_choice("level", level, LEVELS)
     layer: Recipe = {}
@@ -75,10 +82,28 @@ def load_recipe(
     chosen = check_choice("algo", str(algo or layer.get("algo", "ppo")).lower(), ALGORITHMS)
     if str(layer.get("algo", chosen)).lower() != chosen:
         raise InputError(f"algo={chosen!r} but the recipe is for {layer['algo']!r}: drop one")
-    base = _read(RECIPES[f"ppo-{level}" if chosen == "ppo" else chosen])
-    if cost_scale is not None and layer.get("reward", "cost") == "cost":
+    if track is not None:
+        action = _TRACKS[check_choice("track", track, _TRACKS)]
+        if layer.setdefault("action", action) != action:
+            raise InputError(f"track={track!r} acts by {action!r}: drop action={layer['action']!r}")
+        layer.setdefault("credit", "ue")
+    name = f"ppo-{level}" if chosen == "ppo" else chosen
+    if per_ue(layer):
+        name = "ppo-priority" if layer.get("action") == "priority" else "ppo-worth"
+    base = _read(RECIPES[name])
+    if cost_scale is not None and not per_ue(layer) and layer.get("reward", "cost") == "cost":
         base |= {"reward": "cost", "reward_scale": min(1 / cost_scale, 1e6)}
     return check_recipe(base | layer | {"algo": chosen})
+
+
+def per_ue(recipe: Recipe) -> bool:
+    """Whether each UE is an env of its own."""
+    return recipe.get("credit") == "ue"
+
+
+def observation_of(recipe: Recipe) -> str:
+    """The form of the observation."""
+    return recipe.get("observation", "vector")
 
 
 def _read(path: Path) -> Recipe:
@@ -116,6 +141,16 @@ def check_recipe(recipe: Recipe) -> Recipe:
             raise InputError(f"{name}={shown(value)}: use a number or text")
     check_choice("network", recipe["network"], ("shared", "mlp"))
     check_choice(f"action for {algo}", recipe["action"], _ACTIONS[algo])
+    check_choice("observation", observation_of(recipe), ("vector", "memory"))
+    if check_choice("credit", recipe.get("credit", "network"), ("network", "ue")) == "ue":
+        check_choice("action with credit per UE", recipe["action"], [*_TRACKS.values()])
+        idle = {"reward_changes": False, "shared_noise": False}
+        for name, value in (_PER_UE | idle).items():
+            if recipe.get(name, value if name in idle else None) != value:
+                raise InputError(
+                    f"credit per UE needs {name}={shown(value)}: drop {name}="
+                    f"{shown(recipe.get(name))}, or set credit=network"
+                )
     return checked
 
 
@@ -129,11 +164,15 @@ def policy_class(recipe: Recipe) -> Any:
 def policy_kwargs(recipe: Recipe) -> dict[str, Any]:
     """The keywords of `policy_class`."""
     width = recipe["width"]
-    kwargs = {"width": width} if recipe["network"] == "shared" else {"net_arch": [width, width]}
+    kwargs: dict[str, Any] = {"width": width}
+    if recipe["network"] != "shared":
+        kwargs = {"net_arch": [width, width]}
     if recipe["algo"] == "ppo":
         kwargs["log_std_init"] = recipe["log_std_init"]
         if recipe["network"] == "shared":
             kwargs["shared_noise"] = recipe.get("shared_noise", True)
+    if per_ue(recipe):
+        kwargs["activation_fn"] = nn.ReLU
     return kwargs
 
 
@@ -143,7 +182,7 @@ def make_model(recipe: Recipe, env: Any, seed: int) -> Any:
     first, last = recipe["learning_rate"], recipe["final_learning_rate"]
     settings["learning_rate"] = lambda remaining: last + (first - last) * max(remaining, 0)
     try:
-        return ALGORITHMS[recipe["algo"]](
+        model = ALGORITHMS[recipe["algo"]](
             policy_class(recipe),
             env,
             policy_kwargs=policy_kwargs(recipe),
@@ -153,3 +192,6 @@ def make_model(recipe: Recipe, env: Any, seed: int) -> Any:
         )
     except (AssertionError, TypeError, ValueError) as error:
         raise InputError(f"Stable-Baselines3 refuses the recipe: {error}") from None
+    if per_ue(recipe):
+        nn.init.zeros_(model.policy.action_net.weight)  # so that it starts at the all-zero action
+    return model

@@ -13,6 +13,7 @@ from torch.utils.tensorboard import summary
 
 FOLDER = "tensorboard"
 METRICS = ("mean_aoi", "per", "cluster_size")
+BEST_RUN = "best-scheduler"
 BASELINES = {
     "blind": ("round-robin", "round-robin-fading", "zero-blind"),
     "ack-rssi": ("round-robin", "aoi-index", "priced-rssi", "zero-ack-rssi"),
@@ -22,7 +23,7 @@ BASELINES = {
 
 def event_files(folder: Path, level: str) -> list[Path]:
     """The logs that training at a level writes into an agent's folder."""
-    runs = [folder / FOLDER / name for name in ("agent", "bound", *BASELINES[level])]
+    runs = [folder / FOLDER / name for name in ("agent", "bound", BEST_RUN, *BASELINES[level])]
     return [path for run in runs for path in sorted(run.glob("events.out.tfevents.*"))]
 
 

@@ -120,6 +120,6 @@ def _logs(folder: Path) -> list[Path]:
 
 
 def _prune(folder: Path) -> None:
-    names = {"agent", "bound"}.union(*board.BASELINES.values())
+    names = {"agent", "bound", board.BEST_RUN}.union(*board.BASELINES.values())
     remove_if_empty([*(folder / board.FOLDER / name for name in names), folder / board.FOLDER])
     remove_if_empty([folder] * folder.name.startswith("seed-"))

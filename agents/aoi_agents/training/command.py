@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from aoi_agents.training.train import train as train_agent
+from aoi_baselines.schedulers.best import BEST
 from aoi_gym.toolkit.commands import Repeated, ScenarioOptions, Switch, Whole, WholeOrNone
 from aoi_gym.toolkit.support import finish, parse_grid, parse_settings, tell
 
@@ -14,6 +15,7 @@ def train(
     level: str,
     out: Path,
     network: ScenarioOptions = ScenarioOptions(),
+    track: str | None = None,
     algo: str | None = None,
     recipe: str | None = None,
     param: Repeated = (),
@@ -30,13 +32,15 @@ def train(
     Args:
         level: blind, ack-rssi or full-csi.
         out: The agent's folder, which compare takes as a policy.
+        track: model-aided or model-free. Both learn with credit per UE.
         algo: ppo (the default), sac or dqn.
         recipe: A shipped recipe, such as ppo-mlp, or a TOML file of settings.
         param: NAME=VALUE, one setting over the recipe. Repeat it for more.
         steps: Env steps in all.
         seed: The first training seed.
         seeds: How many agents to train, into OUT/seed-S.
-        vary: FIELD=VALUE,VALUE,... to train over a range of scenarios. Repeat it for more.
+        vary: FIELD=VALUE,VALUE,... to train over many scenarios. Repeat it for more. With
+            --track, a value may be a range: 0..10, 8..256:log, or 1..10:each for each UE.
         warm_start: A baseline to imitate first.
         resume: Go on from the latest checkpoint in OUT.
         overwrite: Replace the agent in OUT, once the new one is finished.
@@ -46,6 +50,7 @@ def train(
             level,
             out,
             network.load(),
+            track=track,
             algo=algo,
             recipe=recipe,
             params=parse_settings(param),
@@ -67,4 +72,8 @@ def train(
     folder = shlex.quote(str(out))
     tell(f"Saved the agent in {out}")
     tell(f"  its charts:  tensorboard --logdir {folder}")
-    tell(f"  its results: aoi-gym compare --policies {folder} zero-{level}")
+    rival = BEST[level] if track == "model-aided" else f"zero-{level}"
+    where = [f"--scenario={network.scenario}"] * (network.scenario != "small")
+    where += ["--set", *network.set] * bool(network.set)
+    line = ["aoi-gym", "compare", *where, "--policies", rival, str(out)]
+    tell(f"  its results: {shlex.join(line)}")

@@ -9,7 +9,6 @@ import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
-from aoi_agents.acting.agent import Agent
 from aoi_agents.storage.folder import (
     MANIFEST,
     Checkpoint,
@@ -18,12 +17,11 @@ from aoi_agents.storage.folder import (
     read_manifest,
     write_checkpoint,
 )
+from aoi_agents.storage.recipe import per_ue
 from aoi_agents.training.board import METRICS, Board
-from aoi_agents.training.validation import kind_of_bound, references, validate
+from aoi_agents.training.validation import Validation
 from aoi_agents.training.warm_start import imitate
 from aoi_baselines import make_policy
-from aoi_baselines.episodes.metrics import goal_of
-from aoi_gym import Scenario
 from aoi_gym.toolkit.model import TRAINING_START
 from aoi_gym.toolkit.support import Activity, activity, write_json
 
@@ -32,11 +30,11 @@ class Run(BaseCallback):
     """Trains a model, as its callback too."""
 
     def __init__(
-        self, model: Any, folder: Path, manifest: dict[str, Any], scenarios: list[Scenario]
+        self, model: Any, folder: Path, manifest: dict[str, Any], validation: Validation
     ) -> None:
         super().__init__()
         self._learner = model
-        self._folder, self._manifest, self._scenarios = folder, manifest, scenarios
+        self._folder, self._manifest, self._validation = folder, manifest, validation
         self._settings = manifest["settings"]
         self._recipe = self._settings["recipe"]
         self._progress: dict[str, Any] = {"steps": 0, "seconds": 0.0, "history": []}
@@ -85,17 +83,14 @@ class Run(BaseCallback):
         rng = np.random.default_rng([settings["seed"], done])
         first_seed = int(rng.integers(TRAINING_START, TRAINING_START + 2**61))
         with activity(f"Training seed {settings['seed']}", total, done) as self._work:
-            level, episodes = settings["level"], self._recipe["validation_episodes"]
-            kind = kind_of_bound(level, self._recipe["action"], self._scenarios)
-            lines = references(level, kind, self._scenarios, episodes)
             shown = {key: settings[key] for key in ("level", "seed", "warm_start")}
-            shown["bound_kind"] = kind
-            self._board = Board(self._folder, lines, shown | self._recipe)
+            shown["bound_kind"] = self._validation.bound_kind
+            self._board = Board(self._folder, self._validation.references, shown | self._recipe)
             if not self._progress["history"]:
                 if settings["warm_start"]:
-                    teacher = make_policy(settings["warm_start"], self._scenarios[0])
-                    scenario = self._scenarios[0]
-                    imitate(self._learner.policy, teacher, scenario, level, first_seed + 2**32)
+                    scenario, policy = self._validation.scenarios[0], self._learner.policy
+                    teacher = make_policy(settings["warm_start"], scenario)
+                    imitate(policy, teacher, scenario, settings["level"], first_seed + 2**32)
                 self._checkpoint()
             self._learner.set_logger(self._board.logger)
             # SB3 has seeded the envs with the small number that is also an evaluation seed.
@@ -106,9 +101,11 @@ class Run(BaseCallback):
     def _on_step(self) -> bool:
         if self._learner.num_timesteps > self._refilled:
             self._learner.gradient_steps = self._gradient_steps
-        infos = self.locals["infos"]
-        sums = [sum(info[key] for info in infos) for key in ("mean_aoi", "granted", "failed")]
-        self._recent += [len(infos), *sums]
+        infos, keys = self.locals["infos"], ("mean_aoi", "granted", "failed")
+        if per_ue(self._recipe):
+            self._recent += self._learner.get_env().unwrapped.totals()
+        else:
+            self._recent += [len(infos), *(sum(info[key] for info in infos) for key in keys)]
         return True
 
     def _on_rollout_start(self) -> None:
@@ -128,11 +125,9 @@ class Run(BaseCallback):
             self._recent[:] = 0
 
     def _checkpoint(self) -> None:
-        level, recipe, steps = self._settings["level"], self._recipe, self._learner.num_timesteps
-        network = self._learner.policy
-        agents = [Agent(network, one, level, "vector", recipe["action"]) for one in self._scenarios]
+        network, steps = self._learner.policy, self._learner.num_timesteps
         with activity("Validating", brief=True):
-            figures = validate(agents, self._scenarios, recipe["validation_episodes"])
+            figures = self._validation.of_network(network)
         self._board.add(steps, figures)
         now, history = time.perf_counter(), self._progress["history"]
         history.append({"steps": steps, **figures})
@@ -140,7 +135,7 @@ class Run(BaseCallback):
         self._clock = now
 
         weights = {f"policy.{name}": tensor for name, tensor in network.state_dict().items()}
-        goal = "late" if recipe["reward"] == "deadline" else goal_of(self._scenarios[0])
+        goal = self._validation.goal
         if figures[goal] <= min(entry[goal] for entry in history):
             self._progress["best"] = history[-1]
             write_checkpoint(self._folder, "best", self._manifest["run"], Checkpoint(weights, {}))
@@ -153,7 +148,10 @@ class Run(BaseCallback):
         latest = Checkpoint(weights | moments | self._loose_tensors(), self._progress)
         write_checkpoint(self._folder, "latest", self._manifest["run"], latest)
         write_json(self._folder / MANIFEST, self._manifest | {"progress": self._progress})
-        self._work.title = f"Training seed {self._settings['seed']}, AoI {figures['mean_aoi']:.2f}"
+        self._work.title = (
+            f"Training seed {self._settings['seed']}, {figures['relative_cost']:.3f} of the best"
+            " scheduler's cost"
+        )
 
     def _optimizers(self) -> dict[str, torch.optim.Optimizer]:
         model = self._learner

@@ -4,23 +4,44 @@ import contextlib
 import json
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from stable_baselines3.common.vec_env import VecMonitor
 
+from aoi_agents.per_ue_env import PerUeVecEnv
 from aoi_agents.storage.folder import FORMAT, agents_in
-from aoi_agents.storage.recipe import load_recipe, make_model
+from aoi_agents.storage.recipe import load_recipe, make_model, observation_of, per_ue
 from aoi_agents.training.claim import claim, replace
 from aoi_agents.training.run import Run
 from aoi_agents.training.shaping import RewardChanges, ScaledRewards
+from aoi_agents.training.validation import Validation
 from aoi_agents.vec_env import AoiVecEnv
 from aoi_baselines import make_policy
 from aoi_gym import InputError, load_scenario
-from aoi_gym.toolkit.model import ScenarioLike, cost_scale, scenario_grid, spaces
-from aoi_gym.toolkit.support import activity, check_count, json_digest, locked, versions, watching
+from aoi_gym.toolkit.model import (
+    VALIDATION_START,
+    ScenarioLike,
+    Variety,
+    as_lists,
+    cost_scale,
+    spaces,
+)
+from aoi_gym.toolkit.support import (
+    activity,
+    as_json,
+    check_count,
+    json_digest,
+    locked,
+    versions,
+    watching,
+)
+
+_FORMS = ("observation", "action", "reward")
+_IMITATING = ("ppo", "priority", "vector")
 
 
 def train(
@@ -28,13 +49,14 @@ def train(
     out: str | os.PathLike[str],
     scenario: ScenarioLike = "small",
     *,
+    track: str | None = None,
     algo: str | None = None,
     recipe: str | os.PathLike[str] | None = None,
     params: Mapping[str, Any] | None = None,
     steps: int | None = None,
     seed: int = 0,
     seeds: int = 1,
-    vary: Mapping[str, Sequence[Any]] | None = None,
+    vary: Mapping[str, Any] | None = None,
     warm_start: str | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -44,12 +66,15 @@ def train(
     """Train an agent, and return the folder `out`, which `evaluate` takes as a policy.
 
     Args:
+        track: ``model-aided`` sets each UE's worth for the level's best scheduler, and
+            ``model-free`` takes the ``priority`` action. Both learn with credit per UE.
         algo: ``ppo`` (the default), ``sac`` or ``dqn``.
         recipe: A shipped recipe's name, or a TOML file of settings over the default recipe.
         params: Single settings over the recipe.
         steps: Env steps in all, over the recipe's.
         seeds: How many agents to train, from `seed` on, into ``out/seed-S``.
         vary: Scenario fields and their values; the envs are divided among all combinations.
+            With a `track`, sizes may vary, and a value may be a range such as ``"0..10"``.
         warm_start: A baseline to imitate first. Results are labelled with it.
         resume: Go on from the latest checkpoint in `out`. Only `steps` may differ.
         overwrite: Replace the agent in `out`, once the new one is finished.
@@ -57,31 +82,50 @@ def train(
         command: The command line to record in agent.json.
     """
     out, base = Path(out), load_scenario(scenario)
-    scenarios = [one for _, one in scenario_grid(base, vary or {})]
+    vary = as_lists(vary or {})
+    variety, rng = Variety(base, vary), np.random.default_rng(VALIDATION_START)
     given = {**(params or {}), **({} if steps is None else {"steps": steps})}
-    unit = None if scenarios[0].age_cost is None else max(map(cost_scale, scenarios))
-    chosen = load_recipe(level, algo, recipe, given, unit)
+    grid = variety.grid or [base]
+    unit = None if grid[0].age_cost is None else max(map(cost_scale, grid))
+    chosen = load_recipe(level, algo, recipe, given, unit, track)
+    if not per_ue(chosen) and (variety.grid is None or len({one.num_ues for one in grid}) > 1):
+        raise InputError(
+            "ranges and varied sizes need credit per UE: give a track, model-aided or model-free; "
+            "or list values, and keep num_ues the same"
+        )
+    scenarios = variety.grid or [variety.draw(rng) for _ in range(chosen["validation_episodes"])]
     seed = check_count("seed", seed, low=0)
     numbers = range(seed, seed + check_count("seeds", seeds, high=1000))
     if resume and overwrite:
         raise InputError("resume and overwrite exclude each other: drop one")
     if warm_start is not None:
-        if (chosen["algo"], chosen["action"]) != ("ppo", "priority"):
-            raise InputError(f"warm_start={warm_start!r} needs algo=ppo with action=priority")
+        if (chosen["algo"], chosen["action"], observation_of(chosen)) != _IMITATING:
+            raise InputError(
+                f"warm_start={warm_start!r} needs algo=ppo with action=priority and "
+                "observation=vector, and so no track"
+            )
         make_policy(warm_start, scenarios[0])
 
     def new_model(number: int) -> Any:
-        forms = {"action": chosen["action"], "reward": chosen["reward"]}
-        envs = AoiVecEnv(chosen["num_envs"], level=level, scenario=[*scenarios], **forms)
-        monitored = VecMonitor(envs)
-        env = RewardChanges(monitored) if chosen["reward_changes"] else monitored
+        env: Any
+        if per_ue(chosen):
+            most = variety.most_ues  # of which a multiple holds whole networks, if all are alike
+            forms = {"action": chosen["action"], "vary": vary}
+            seats = max(chosen["num_envs"] // most, 1) * most
+            env = PerUeVecEnv(seats, level=level, scenario=base, **forms)
+        else:
+            forms = {name: chosen[name] for name in _FORMS if name in chosen}
+            envs = AoiVecEnv(chosen["num_envs"], level=level, scenario=[*scenarios], **forms)
+            env = RewardChanges(VecMonitor(envs)) if chosen["reward_changes"] else VecMonitor(envs)
         return make_model(chosen, ScaledRewards(env, chosen.get("reward_scale", 1)), number)
 
     new_model(seed)  # whatever SB3 refuses is refused before the folder is touched
-    settings = {"level": level, "scenario": base.to_dict(), "vary": dict(vary or {})}
-    settings = json.loads(json.dumps(settings | {"recipe": chosen, "warm_start": warm_start}))
+    settings = {"level": level, "scenario": base.to_dict(), "vary": vary}
+    settings = json.loads(
+        json.dumps(settings | {"recipe": chosen, "warm_start": warm_start}, default=as_json)
+    )
     wanted = {f"seed-{n}" * (len(numbers) > 1): settings | {"seed": n} for n in numbers}
-    shown = sorted(spaces.shown_fields(scenarios[0], level, "vector"))
+    shown = sorted(spaces.shown_fields(scenarios[0], level, observation_of(chosen)))
     about = {
         "format": FORMAT,
         "command": command,
@@ -92,6 +136,7 @@ def train(
         | ({"shown": shown} if shown else {}),
         "versions": versions("stable-baselines3", "torch"),
     }
+    validation = Validation(level, chosen, scenarios, drawn=variety.grid is None)
     with locked(out), _torch_threads(chosen["threads"]), watching(progress):
         place = claim(out, wanted, resume, overwrite)
         if resume and not agents_in(place):
@@ -99,7 +144,7 @@ def train(
         with activity("", len(wanted)) as agents:
             for name, own in wanted.items():
                 manifest = about | {"run": json_digest([settings, own["seed"]]), "settings": own}
-                Run(new_model(own["seed"]), place / name, manifest, scenarios).learn()
+                Run(new_model(own["seed"]), place / name, manifest, validation).learn()
                 agents.done += 1
         if place != out:
             replace(out)

@@ -1,51 +1,97 @@
 """Figures on the validation seeds, which choose checkpoints and never enter a result."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
-from aoi_agents.training.board import BASELINES, METRICS
+from aoi_agents.acting.agent import Agent
+from aoi_agents.acting.per_ue import PerUeAgent
+from aoi_agents.storage.recipe import Recipe, observation_of, per_ue
+from aoi_agents.training.board import BASELINES, BEST_RUN, METRICS
 from aoi_baselines import make_policy
 from aoi_baselines.bounds.relaxation import bound_kind, bound_of_kind
 from aoi_baselines.episodes.metrics import goal_of
 from aoi_baselines.episodes.play import run_episodes
+from aoi_baselines.schedulers.best import BEST, action_spreads
 from aoi_gym import Scenario
-from aoi_gym.toolkit.model import VALIDATION_START
+from aoi_gym.toolkit.model import VALIDATION_START, cost_scale
 from aoi_gym.toolkit.support import activity
 
-
-def _seeds(scenarios: list[Scenario], episodes: int) -> list[range]:
-    """Each scenario's share of the validation episodes."""
-    count = -(-episodes // len(scenarios))
-    firsts = range(VALIDATION_START, VALIDATION_START + count * len(scenarios), count)
-    return [range(first, first + count) for first in firsts]
+_NEGLIGIBLE = 1e-4  # of the cost scale; it is added to both sides of a ratio, as a cost can be 0
 
 
-def validate(policies: list[Any], scenarios: list[Scenario], episodes: int) -> dict[str, float]:
-    """Means on the validation seeds, with a policy and a share of the episodes per scenario."""
-    batches = list(map(run_episodes, policies, scenarios, _seeds(scenarios, episodes)))
-    names = [name for name in (*METRICS, "late", "mean_cost") if name in batches[0]]
-    return {name: float(np.mean([v for batch in batches for v in batch[name]])) for name in names}
+class Validation:
+    """Each scenario gets a share of the episodes.
 
+    Args:
+        drawn: Whether the scenarios are many and random. They get no bound and few baselines.
 
-def kind_of_bound(level: str, action: str, scenarios: list[Scenario]) -> str:
-    """The tightest kind of bound that holds for an agent on all the scenarios."""
-    return min(bound_kind(one, level, action != "allocation") for one in scenarios)
+    Attributes:
+        goal: The figure that chooses the best checkpoint.
+    """
 
+    def __init__(self, level: str, recipe: Recipe, scenarios: list[Scenario], drawn: bool) -> None:
+        self.scenarios, self._level, self._recipe, self._drawn = scenarios, level, recipe, drawn
+        count = -(-recipe["validation_episodes"] // len(scenarios))
+        firsts = range(VALIDATION_START, VALIDATION_START + count * len(scenarios), count)
+        self._seeds = [range(first, first + count) for first in firsts]
+        self.goal = "late" if recipe["reward"] == "deadline" else goal_of(scenarios[0])
+        self.goal = "relative_cost" if per_ue(recipe) else self.goal
 
-def references(
-    level: str, kind: str, scenarios: list[Scenario], episodes: int
-) -> dict[str, dict[str, float]]:
-    """The baselines' figures on the validation seeds, and the bound of a kind on the same."""
-    found = {}
-    for name in BASELINES[level]:
+    def of_network(self, network: Any) -> dict[str, float]:
+        """The figures of an SB3 policy."""
+        level, action = self._level, self._recipe["action"]
+        if per_ue(self._recipe):
+            weights = network.state_dict()
+            agents: list[Any] = [PerUeAgent(weights, one, level, action) for one in self.scenarios]
+        else:
+            forms = level, observation_of(self._recipe), action
+            agents = [Agent(network, one, *forms) for one in self.scenarios]
+        return self._means(self._play(agents))
+
+    def _play(self, policies: list[Any]) -> list[Any]:
+        return list(map(run_episodes, policies, self.scenarios, self._seeds))
+
+    def _play_named(self, name: str) -> list[Any]:
         with activity(f"Reference line {name}"):
-            found[name] = validate(
-                [make_policy(name, one) for one in scenarios], scenarios, episodes
-            )
-    pairs = zip(scenarios, _seeds(scenarios, episodes), strict=True)
-    with activity("Reference line of the lower bound"):
-        bounds = [bound for one, seeds in pairs if (bound := bound_of_kind(one, kind, seeds))]
-    if len(bounds) == len(scenarios):
-        found["bound"] = {goal_of(scenarios[0]): float(np.mean(bounds))}
-    return found
+            return self._play([make_policy(name, one) for one in self.scenarios])
+
+    @functools.cached_property
+    def _best(self) -> list[Any]:
+        return self._play_named(BEST[self._level])
+
+    def _means(self, batches: list[Any]) -> dict[str, float]:
+        names = [n for n in (*METRICS, "late", "mean_cost") if all(n in one for one in batches)]
+        means = {name: float(np.mean([v for one in batches for v in one[name]])) for name in names}
+        ratios = [
+            np.divide(*(np.mean(one[goal_of(s)]) + _NEGLIGIBLE * cost_scale(s) for one in pair))
+            for s, *pair in zip(self.scenarios, batches, self._best, strict=True)
+        ]
+        return means | {"relative_cost": float(np.exp(np.log(ratios).mean()))}
+
+    @functools.cached_property
+    def bound_kind(self) -> str:
+        """The tightest kind of bound that holds for the agent on all the scenarios."""
+        level, action = self._level, self._recipe["action"]
+        return min(bound_kind(s, level, action_spreads(action, level, s)) for s in self.scenarios)
+
+    @functools.cached_property
+    def references(self) -> dict[str, dict[str, float]]:
+        """The baselines' figures, and the bound on the same episodes."""
+        found = {BEST_RUN: self._means(self._best)}
+        for name in BASELINES[self._level]:
+            if name == BEST[self._level]:
+                found[name] = found[BEST_RUN]
+            elif not self._drawn or (name.startswith("zero") and self._recipe["action"] != "worth"):
+                found[name] = self._means(self._play_named(name))
+        if self._drawn or len(goals := set(map(goal_of, self.scenarios))) > 1:
+            return found
+        with activity("Reference line of the lower bound"):
+            pairs = zip(self.scenarios, self._seeds, strict=True)
+            bounds = [
+                b for one, seeds in pairs if (b := bound_of_kind(one, self.bound_kind, seeds))
+            ]
+        if len(bounds) == len(self.scenarios):
+            found["bound"] = {goals.pop(): float(np.mean(bounds))}
+        return found

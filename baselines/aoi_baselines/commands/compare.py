@@ -1,7 +1,7 @@
 """``aoi-gym compare``."""
 
 from aoi_baselines.commands.options import PolicyOptions, RunOptions
-from aoi_baselines.commands.run_folder import RunFolder
+from aoi_baselines.commands.run_folder import folder_for
 from aoi_baselines.registry import POLICIES, make_policy
 from aoi_baselines.reports.results import RESULTS_FILE, write_results
 from aoi_baselines.reports.stored import load_results
@@ -22,13 +22,8 @@ def compare(
     """Run policies on the same episodes; by default all built-in ones that fit the scenario."""
     scenario = network.load()
     experiment = contest.experiment([scenario], [] if contest.policies else _defaults(scenario))
-    folder = RunFolder("compare", experiment.settings(), run)
-    if not (contest.policies or run.overwrite or folder.holds_this_run()):
-        earlier = experiment.without(_NOT_IN_RELEASE_0_1)
-        its_folder = RunFolder("compare", earlier.settings(), run)
-        if its_folder.holds_this_run(finished_too=run.out is not None):
-            tell(f"This run began before {' and '.join(_NOT_IN_RELEASE_0_1)}, and leaves them out.")
-            experiment, folder = earlier, its_folder
+    added = () if contest.policies else _NOT_IN_RELEASE_0_1
+    experiment, folder = folder_for("compare", experiment, run, {}, added)
     with folder.claimed():
         if not folder.finished:
             with folder.working() as place:

@@ -1,15 +1,19 @@
 """``aoi-gym list``."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from aoi_baselines.registry import POLICIES
 from aoi_baselines.reports.report import Report
 from aoi_baselines.reports.sheets import Sheet
+from aoi_baselines.tasks import TASKS
 from aoi_gym import LEVELS, load_scenario
 from aoi_gym.toolkit.model import SCENARIOS
 from aoi_gym.toolkit.support import show
 
 
 def list_all() -> None:
-    """Show the built-in scenarios and policies."""
+    """Show the built-in scenarios, the suite's tasks, and the policies."""
     header = [
         "scenario",
         "UEs",
@@ -21,14 +25,20 @@ def list_all() -> None:
         "fading",
     ]
     rows = []
-    for name in SCENARIOS:
+    for name in (name for name in SCENARIOS if name not in TASKS):
         s = load_scenario(name)
         counts = s.num_ues, s.num_subcarriers, s.packet_bits, s.slot_symbols
         snr_db = ", ".join(f"{value:g}" for value in dict.fromkeys(s.per_ue("snr_db")))
         rows.append([name, *map(str, counts), snr_db, f"{s.shadowing_db:g}", str(s.fading)])
+    tasks = _by_level("Tasks, which are scenarios too", ["task", "its story"], TASKS)
+    policies = _by_level("Policies", ["policy", "what it does"], POLICIES)
+    show(Report([Sheet("Scenarios", header, [("", rows)]), tasks, policies]))
+
+
+def _by_level(title: str, header: list[str], entries: Mapping[str, Any]) -> Sheet:
+    """An entry starts with its level, and ends with its description."""
     groups = [
-        (level, [[name, entry.summary] for name, entry in POLICIES.items() if entry.level == level])
+        (level, [[name, entry[-1]] for name, entry in entries.items() if entry[0] == level])
         for level in LEVELS
     ]
-    policies = Sheet("Policies", ["policy", "what it does"], groups, left=2)
-    show(Report([Sheet("Scenarios", header, [("", rows)]), policies]))
+    return Sheet(title, header, groups, left=2)

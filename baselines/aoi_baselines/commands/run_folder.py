@@ -3,16 +3,19 @@
 import contextlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from aoi_baselines.commands.options import RunOptions
+from aoi_baselines.evaluation.experiment import Experiment
 from aoi_baselines.evaluation.journal import Journal
 from aoi_baselines.evaluation.workers import worker_count
+from aoi_baselines.reports.leaderboard import OUTPUTS as SUITE
 from aoi_baselines.reports.results import OUTPUTS as RESULTS
 from aoi_baselines.reports.results import SETTINGS_FILE
 from aoi_baselines.reports.sweeps import OUTPUTS as SWEEPS
+from aoi_baselines.tasks import TASKS
 from aoi_gym import InputError
 from aoi_gym.toolkit.support import (
     UNFINISHED,
@@ -33,6 +36,7 @@ _PAPER = ("cluster-size", "clustering", "shadowing")
 OUTPUTS = {
     "compare": RESULTS,
     "sweep": SWEEPS,
+    "suite": SUITE,
     "paper": (
         *(f"{name}.{kind}" for name in _PAPER for kind in ("csv", "png", "pdf")),
         "readings.csv",
@@ -40,7 +44,7 @@ OUTPUTS = {
     ),
 }
 _NOT_IN_EVERY_RELEASE = {"readings.csv", "results.pdf", "sweep-aoi.pdf", "sweep-per.pdf"}
-_JOURNALS = ("episodes", "clustering", "shadowing", "readings")
+_JOURNALS = ("episodes", "clustering", "shadowing", "readings", *TASKS)
 
 
 class RunFolder:
@@ -151,3 +155,23 @@ class RunFolder:
         self._clear_pending()
         finish()
         tell(f"Wrote the results to {self.path}")
+
+
+def folder_for(
+    command: str,
+    experiment: Experiment,
+    options: RunOptions,
+    more: dict[str, Any],
+    added: Sequence[str] = (),
+) -> tuple[Experiment, RunFolder]:
+    """The experiment and its folder; or as release 0.1 began them, which lacked what is `added`."""
+    folder = RunFolder(command, more | experiment.settings(), options)
+    if options.overwrite or folder.holds_this_run():
+        return experiment, folder
+    earlier = experiment.as_released(added)
+    its_folder = RunFolder(command, more | earlier.settings(), options)
+    if not its_folder.holds_this_run(finished_too=options.out is not None):
+        return experiment, folder
+    lacks = f", and leaves out {' and '.join(added)}" * bool(added)
+    tell(f"This run is of release 0.1. It keeps version 1 of any pretrained agent{lacks}.")
+    return earlier, its_folder

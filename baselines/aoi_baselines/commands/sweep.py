@@ -1,7 +1,7 @@
 """``aoi-gym sweep``."""
 
 from aoi_baselines.commands.options import PolicyOptions, RunOptions
-from aoi_baselines.commands.run_folder import RunFolder
+from aoi_baselines.commands.run_folder import folder_for
 from aoi_baselines.reports.stored import load_results
 from aoi_baselines.reports.sweeps import SWEEP_FILE, as_sweep, write_sweep
 from aoi_gym import InputError
@@ -36,7 +36,7 @@ def sweep(
         raise InputError("sweep needs --vary: give a field's values, as in --vary snr_db=0,5,10")
     grid = scenario_grid(network.scenario, fields, **network.overrides())
     experiment = contest.experiment([scenario for _, scenario in grid], _DEFAULTS)
-    folder = RunFolder("sweep", {"vary": [*fields.items()]} | experiment.settings(), run)
+    experiment, folder = folder_for("sweep", experiment, run, {"vary": [*fields.items()]})
     with folder.claimed():
         if not folder.finished:
             with folder.working() as place:

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from aoi_baselines.bounds.relaxation import bound_kind
-from aoi_baselines.policy import BatchedPolicy, is_built_in, spreads
+from aoi_baselines.policy import BatchedPolicy, is_built_in
 from aoi_baselines.registry import check_policy, make_policy, wants_search
+from aoi_baselines.schedulers.best import spreads
 from aoi_gym import InputError, Scenario
 from aoi_gym.toolkit.support import shown, source_digest
 
@@ -25,7 +26,7 @@ class Contender(NamedTuple):
 
     def bound_kind(self, scenario: Scenario) -> str:
         """The tightest kind of bound that holds for it."""
-        return bound_kind(scenario, self.level, all(map(spreads, self.members)))
+        return bound_kind(scenario, self.level, all(spreads(one, scenario) for one in self.members))
 
     def fingerprint(self) -> str:
         """Changes with an agent's weights and with the file of a user's policy or stage."""

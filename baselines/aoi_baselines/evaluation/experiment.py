@@ -16,7 +16,7 @@ from aoi_baselines.evaluation.contenders import make_contender, name_policies
 from aoi_baselines.evaluation.corrections import still_right
 from aoi_baselines.evaluation.journal import Batch, Finding, Journal
 from aoi_baselines.evaluation.workers import worker_count, workers
-from aoi_baselines.policy import ignored_by
+from aoi_baselines.policy import ignored_by, is_built_in, track_of
 from aoi_baselines.registry import make_policy, search_size
 from aoi_baselines.reports.results import Episodes, Results, check_metrics, summarise
 from aoi_baselines.reports.stored import is_number
@@ -167,11 +167,18 @@ class Experiment:
             )
         return is_number(value) and value >= 0
 
-    def without(self, names: Collection[str]) -> "Experiment":
-        """The same experiment with fewer policies."""
-        fewer = copy.copy(self)
-        fewer.contenders = [[c for c in point if c.name not in names] for point in self.contenders]
-        return fewer
+    def as_released(self, without: Collection[str]) -> "Experiment":
+        """As release 0.1 read its names: with the first agents, and without some policies."""
+        earlier = copy.copy(self)
+        earlier.contenders = [
+            [
+                c._replace(members=[getattr(one, "first_version", one) for one in c.members])
+                for c in point
+                if c.name not in without
+            ]
+            for point in self.contenders
+        ]
+        return earlier
 
     def _bound_kinds(self, point: int) -> list[str]:
         bounded = [c for c in self.contenders[point] if c.level in self.bounds]
@@ -266,6 +273,8 @@ class Experiment:
                 level=contender.level,
                 warm_start=getattr(contender.members[0], "warm_start", None),
                 ignores=ignored_by(contender.members[0], scenario),
+                track=track_of(contender.members[0]),
+                outside=_outside(contender.members),
                 own=list(self.metrics),
                 **more[point, place],
             )
@@ -281,6 +290,11 @@ class Experiment:
             versions=versions(),
             policies=policies,
         )
+
+
+def _outside(members: list[Any]) -> tuple[str, ...]:
+    agents = filter(is_built_in, members)
+    return tuple(dict.fromkeys(name for one in agents for name in getattr(one, "outside", ())))
 
 
 def _play(policy: Any, scenario: Scenario, seeds: range, metrics: OwnMetrics) -> Figures:

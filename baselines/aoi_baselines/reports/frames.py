@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from aoi_baselines.reports.results import Results
 
 Rows = list[dict[str, Any]]
-_NESTED = ("episodes", "ues", "ccdf", "metrics", "bound_kind")
+_TEXTS = ("warm_start", "bound_kind", "track")
+_NESTED = ("episodes", "ues", "ccdf", "metrics", "bound_kind", "track")
 
 
 def tidy_rows(results: "Results") -> Rows:
@@ -28,7 +29,7 @@ def tidy_rows(results: "Results") -> Rows:
         for metric, estimate in result.metrics.items():
             own = _flat(vars(estimate))
             row |= {metric: own.pop("mean")} | {f"{metric}_{key}": own[key] for key in own}
-        rows.append(row | shared | {"bound_kind": result.bound_kind})
+        rows.append(row | shared | {"bound_kind": result.bound_kind, "track": result.track})
     return rows
 
 
@@ -38,7 +39,7 @@ def _flat(fields: dict[str, Any]) -> dict[str, Any]:
         if key.endswith("ci95"):
             row[key + "_low"], row[key + "_high"] = value or (None, None)
         else:
-            row[key] = " ".join(value) if key == "ignores" else value
+            row[key] = " ".join(value) if key in ("ignores", "outside") else value
     return row
 
 
@@ -87,7 +88,7 @@ def as_frame(rows: Rows) -> Any:
 
     frame = pd.DataFrame(rows)
     empty = [name for name in frame if frame[name].isna().all()]
-    return frame.astype({name: float for name in empty if name not in ("warm_start", "bound_kind")})
+    return frame.astype({name: float for name in empty if name not in _TEXTS})
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

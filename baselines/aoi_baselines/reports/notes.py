@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 BOUND_KINDS = {"any": "any policy", "spread": "grants spread over the bands"}
 _LONG_QUEUE, _KEPT_SHARE = 10, 0.05
 _ALWAYS_FRESH = 1.005
+_IGNORANCE = {
+    "ignores": ("ignores", "ignore"),
+    "outside": ("is outside its training in", "are outside their training in"),
+}
 
 
 def cautions(results: "Results") -> list[str]:
@@ -39,6 +43,18 @@ def cautions(results: "Results") -> list[str]:
     return notes
 
 
+def by_place(notes: Mapping[str, list[str]]) -> list[str]:
+    """Each note once, with the places that it is for unless those are all."""
+    places: dict[str, list[str]] = {}
+    for place, own in notes.items():
+        for note in filter(None, own):
+            places.setdefault(note, []).append(place)
+    return [
+        note if len(at) == len(notes) else f"At {'; '.join(at)}: {note}"
+        for note, at in places.items()
+    ]
+
+
 def _of_queues(results: "Results") -> list[str]:
     """A stable queue is seldom long, and one that is not keeps a share of all its packets."""
     s = results.scenario
@@ -53,14 +69,17 @@ def _of_queues(results: "Results") -> list[str]:
 
 
 def _of_ignorance(results: "Results") -> list[str]:
-    groups: dict[tuple[str, ...], list[str]] = {}
-    for name, result in results.items():
-        groups.setdefault(result.ignores, []).append(name)
-    return [
-        f"{', '.join(names)} ignore{'s' * (len(names) == 1)} {', '.join(fields)}."
-        for fields, names in groups.items()
-        if fields
-    ]
+    notes = []
+    for kind, (one, many) in _IGNORANCE.items():
+        groups: dict[tuple[str, ...], list[str]] = {}
+        for name, result in results.items():
+            groups.setdefault(getattr(result, kind), []).append(name)
+        notes += [
+            f"{', '.join(names)} {one if len(names) == 1 else many} {', '.join(fields)}."
+            for fields, names in groups.items()
+            if fields
+        ]
+    return notes
 
 
 def too_easy(results: "Results") -> str:

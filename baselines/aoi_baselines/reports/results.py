@@ -66,6 +66,9 @@ class PolicyResult:
         lost_grants: Grants per slot that a battery could not pay for.
         backlog: The packets in the longest FIFO queue at an episode's end.
         ignores: The scenario's fields beyond the paper's model that the policy does not heed.
+        track: ``model-aided`` on the ``worth`` action; ``model-free`` for any other agent and on
+            the ``priority`` action; else ``scheduler``. Release 0.1 did not store it.
+        outside: The scenario's fields whose values lie outside an agent's training.
         metrics: An `Estimate` of each of your own metrics.
         ues: Lists by UE over all episodes: ``mean_aoi``, ``peak_aoi``, ``mean_cost`` where there is
             a cost, and ``transmissions`` and ``deliveries`` per slot.
@@ -99,6 +102,8 @@ class PolicyResult:
     lost_grants: float | None = None
     backlog: float | None = None
     ignores: tuple[str, ...] = ()
+    track: str | None = None
+    outside: tuple[str, ...] = ()
     metrics: dict[str, Estimate] = dataclasses.field(default_factory=dict)
     ues: dict[str, list[Any]] | None = dataclasses.field(default=None, repr=False)
     ccdf: dict[str, list[Any]] | None = dataclasses.field(default=None, repr=False)
@@ -127,6 +132,8 @@ class PolicyResult:
             "lost_grants",
             "backlog",
             "ignores",
+            "track",
+            "outside",
             "metrics",
             "ues",
             "ccdf",

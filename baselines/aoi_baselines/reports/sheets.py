@@ -1,4 +1,4 @@
-"""A table of text, and its forms for a terminal, a notebook and LaTeX. Cells always stay text."""
+"""A table of text, for a terminal, a notebook, Markdown and LaTeX. Cells stay text."""
 
 import html
 import re
@@ -115,6 +115,20 @@ def as_html(sheet: Sheet) -> str:
 
 def _cell(tag: str, side: str, content: str, more: str = "") -> str:
     return f'<{tag}{more} style="text-align: {side}">{content}</{tag}>'
+
+
+def as_markdown(sheet: Sheet) -> str:
+    """Its title, and a table whose headings are in italics."""
+
+    def text(cell: str) -> str:
+        return re.sub(r"([\\`*_\[\]|{}~])", r"\\\1", html.escape(printable(cell), quote=False))
+
+    sides = ["---" if place < sheet.left else "--:" for place in range(len(sheet.header))]
+    rows = [[*map(text, sheet.header)], sides]
+    for heading, own in sheet.groups:
+        rows += [[f"*{text(heading)}*", *[""] * (len(sides) - 1)]] * bool(heading)
+        rows += [[*map(text, cells)] for cells in own]
+    return "\n".join([f"{text(sheet.title)}.\n", *(f"| {' | '.join(row)} |" for row in rows), ""])
 
 
 def latex_text(text: str) -> str:

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from aoi_baselines.bounds.relaxation import bound_kind
+from aoi_baselines.policy import TRACKS
+from aoi_baselines.reports.leaderboard import SUITE_FILE, Leaderboard
 from aoi_baselines.reports.notes import BOUND_KINDS
 from aoi_baselines.reports.results import FORMAT, RESULTS_FILE, Estimate, PolicyResult, Results
 from aoi_baselines.reports.sweeps import SWEEP_FILE, Point, Sweep
@@ -71,6 +73,8 @@ _BEYOND = {
 }
 _OPTIONAL = {
     "ignores": _texts,
+    "track": lambda value: value in TRACKS,
+    "outside": _texts,
     "metrics": _table(lambda value: isinstance(value, dict)),
     "ues": _columns("mean_aoi"),
     "ccdf": _columns("age", "share"),
@@ -102,12 +106,15 @@ _RUN = {
 
 
 def load_results(path: str | os.PathLike[str]) -> Any:
-    """The `Results` in a results.json, or the `Sweep` in a sweep.json; or in a folder with one."""
+    """The `Results`, `Sweep` or `Leaderboard` in a stored JSON file, or in a folder with one."""
     path = Path(path)
     if path.is_dir():
-        swept = (path / SWEEP_FILE).exists() and not (path / RESULTS_FILE).exists()
-        path /= SWEEP_FILE if swept else RESULTS_FILE
+        files = [path / name for name in (RESULTS_FILE, SWEEP_FILE, SUITE_FILE)]
+        path = next((file for file in files if file.exists()), files[0])
     content = read_json(path, FORMAT)
+    if "tasks" in content:
+        tasks = checked(content, {"tasks": _RUN["policies"]}, f"{path}: ")["tasks"]
+        return Leaderboard({name: results_from(own, path) for name, own in tasks.items()})
     if "points" not in content:
         return results_from(content, path)
     checked(content, {"points": lambda value: isinstance(value, list) and value}, f"{path}: ")

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from aoi_baselines.reports.frames import Rows, as_frame, rows_of, write_csv
-from aoi_baselines.reports.notes import BOUND_KINDS, cautions, too_easy
+from aoi_baselines.reports.notes import BOUND_KINDS, by_place, cautions, too_easy
 from aoi_baselines.reports.report import Report
 from aoi_baselines.reports.results import Results, claimed
 from aoi_baselines.reports.sheets import Sheet, as_latex
 from aoi_baselines.reports.tables import goal_words, label, main_columns, own_columns, ranked
-from aoi_gym.toolkit.support import import_string, write_json
+from aoi_gym.toolkit.support import as_json, write_json
 
 FORMAT = 2
 SWEEP_FILE = "sweep.json"
@@ -109,14 +109,7 @@ class Sweep(Sequence[Point]):
         return Sheet(f"{what} with 95 % intervals", ["policy", goal, *list(columns)[1:]], groups)
 
     def _report(self) -> Report:
-        places: dict[str, list[str]] = {}
-        for values, results in self.points:
-            for note in filter(None, [*cautions(results), too_easy(results)]):
-                places.setdefault(note, []).append(setting(values))
-        notes = [
-            note if len(at) == len(self) else f"At {'; '.join(at)}: {note}"
-            for note, at in places.items()
-        ]
+        notes = by_place({setting(at): [*cautions(own), too_easy(own)] for at, own in self.points})
         if any(results.bounds for _, results in self.points):
             kinds = "; ".join(f"{kind}: for {words}" for kind, words in BOUND_KINDS.items())
             notes.insert(0, f"The gap is to a lower bound ({kinds}).")
@@ -125,13 +118,7 @@ class Sweep(Sequence[Point]):
 
 def as_sweep(values: Sequence[dict[str, Any]], results: Sequence[Results]) -> Sweep:
     """The points' values become those that JSON would give back."""
-
-    def plain(value: Any) -> Any:
-        if callable(value):
-            return import_string(value)
-        return value.tolist() if hasattr(value, "tolist") else str(value)
-
-    return Sweep(tuple(map(Point, json.loads(json.dumps(values, default=plain)), results)))
+    return Sweep(tuple(map(Point, json.loads(json.dumps(values, default=as_json)), results)))
 
 
 def write_sweep(sweep: Sweep, folder: Path) -> None:

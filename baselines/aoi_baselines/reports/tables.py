@@ -39,8 +39,10 @@ def with_interval(mean: float, ci95: Sequence[float] | None, sign: str = "") -> 
 
 
 def label(name: str, result: "PolicyResult") -> str:
-    """A policy's name, marked if it imitated a baseline."""
-    return name + (f" (warm start: {result.warm_start})" if result.warm_start else "")
+    """A policy's name, with its track if it is no scheduler, and any baseline that it imitated."""
+    marks = [result.track] if result.track not in (None, "scheduler") else []
+    marks += [f"warm start: {result.warm_start}"] * bool(result.warm_start)
+    return f"{name} ({', '.join(map(str, marks))})" if marks else name
 
 
 def goal_words(results: "Results") -> str:

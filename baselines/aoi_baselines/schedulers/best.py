@@ -27,6 +27,21 @@ def make_allocator(level: str, scenario: Scenario) -> Any:
     return on_any_link(level, priced_acks if level == "ack-rssi" else priced_csi)(scenario)
 
 
+def action_spreads(action: str, level: str, scenario: Scenario) -> bool:
+    """Whether below ``full-csi`` every action of a form spreads each grant over the bands."""
+    if action == "worth":
+        return getattr(make_allocator(level, scenario), "spread", False)
+    return action != "allocation"
+
+
+def spreads(policy: Any, scenario: Scenario) -> bool:
+    """Whether a policy is known to do that."""
+    action = getattr(policy, "action", "allocation")
+    if action == "allocation":
+        return getattr(policy, "spread", False) is True
+    return action_spreads(action, policy.level, scenario)
+
+
 class _TakingTurns(ThreeStage):
     """Round robin, as the choice of the UEs with the highest w × wait²."""
 

@@ -1,0 +1,71 @@
+"""A user's model that was trained on a `PerUeVecEnv`."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import VecNormalize
+
+from aoi_agents.acting.agent import snapshot
+from aoi_agents.acting.per_ue import joined
+from aoi_agents.acting.replay import Normalized
+from aoi_agents.own_models.guess import are_memory_rows
+from aoi_agents.own_models.its_env import vec_wrappers
+from aoi_agents.per_ue_env import PER_UE_ACTIONS, PerUeVecEnv, ue_spaces
+from aoi_baselines.policy import BatchedPolicy
+from aoi_gym import InputError, Scenario
+from aoi_gym.toolkit.model import outside, spaces
+
+
+def is_per_ue(model: Any) -> bool:
+    """Whether its env or its spaces say so."""
+    env = getattr(model.get_env(), "unwrapped", None)
+    return isinstance(env, PerUeVecEnv) or isinstance(model.observation_space, spaces.MemoryRow)
+
+
+class PerUeModel(BatchedPolicy):
+    """Runs on one network's UEs at a time, so that it acts alike in any batch."""
+
+    observation = "memory"
+
+    def __init__(self, model: Any, scenario: Scenario, statistics: Any) -> None:
+        for layer in vec_wrappers(model.get_env()):
+            if not isinstance(layer, VecNormalize):
+                raise InputError(
+                    f"the model's wrapper {type(layer).__name__} cannot be replayed for each UE: "
+                    "over a PerUeVecEnv only VecNormalize is; write the model as a Policy"
+                )
+            statistics = layer if statistics is None else statistics
+        self.level, self.name = model.observation_space.level, type(model).__name__
+        forms = (a for a in PER_UE_ACTIONS if ue_spaces(self.level, a)[1] == model.action_space)
+        self.action = next(forms, "")
+        if not self.action:
+            raise InputError("a wrapper changed the model's actions: write the model as a Policy")
+        super().__init__(scenario.known_at(self.level))
+        scales = bool(statistics and statistics.norm_obs)
+        if model._last_obs is not None and are_memory_rows(model._last_obs, self.level) == scales:
+            raise InputError(
+                "the model's last observation is not normalised: drop normalization"
+                if scales
+                else "the model was trained on normalised observations, whose statistics it does "
+                "not hold: pass normalization=..., or MODEL.zip:normalization=FILE.pkl"
+            )
+        self._scaling = Normalized(gym.Env(), statistics) if scales else None
+        self._network: Any = snapshot(model.policy)
+        if isinstance(env := getattr(model.get_env(), "unwrapped", None), PerUeVecEnv):
+            self.outside = outside(scenario, self.level, env.base.to_dict(), env.vary)
+
+    def start(self, num_envs: int) -> None:
+        """Empty the network's memory."""
+        self._memory: list[Any] = [None] * num_envs
+
+    def decide(self, obs: np.ndarray) -> np.ndarray:
+        """The most likely actions."""
+        ues, actions = self.scenario.num_ues, []
+        for net, rows in enumerate(obs.reshape(len(obs), ues, -1)):
+            seen = self._scaling.observation(rows) if self._scaling else rows.copy()
+            action, self._memory[net] = self._network.predict(
+                seen, self._memory[net], np.full(ues, self.slot == 0), deterministic=True
+            )
+            actions.append(action)
+        return joined(np.array(actions, float), self.action)

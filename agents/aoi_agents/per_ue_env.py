@@ -1,0 +1,128 @@
+"""Credit per UE: each UE of some networks as an env of its own."""
+
+import collections
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces as boxes
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from aoi_agents.auction import Auction
+from aoi_gym import LEVELS, InputError, Scenario, load_scenario
+from aoi_gym.toolkit.model import ScenarioLike, Variety, as_lists, next_episode_seed, spaces
+from aoi_gym.toolkit.support import check_choice, check_count, warn
+
+PER_UE_ACTIONS = {"worth": 1, "priority": 2}  # and their numbers per UE
+
+
+def ue_spaces(level: str, action: str) -> tuple[Any, Any]:
+    """One UE's observation space and action space."""
+    return spaces.MemoryRow(level), boxes.Box(-1, 1, (PER_UE_ACTIONS[action],), np.float32)
+
+
+class PerUeVecEnv(VecEnv):
+    """`num_envs` UEs, each of which sees its row of the ``memory`` observation and acts for itself.
+
+    A UE's reward is minus its own cost, and minus what it pays for its sub-carriers as in an
+    auction. So a stock ``MlpPolicy`` learns from every UE at once, and then fits any network.
+
+    All episodes start and end together. Networks are drawn until the envs are filled; the UEs of
+    the last that find no place take the all-zero action.
+
+    Args:
+        action: ``"worth"`` or ``"priority"``.
+        vary: Scenario fields and their values or ranges, as for `train`. Sizes may vary too.
+        fields: Replace the scenario's.
+    """
+
+    def __init__(
+        self,
+        num_envs: int,
+        *,
+        level: str,
+        scenario: ScenarioLike = "small",
+        action: str = "worth",
+        vary: Mapping[str, Any] | None = None,
+        **fields: Any,
+    ) -> None:
+        self.level, self.render_mode = check_choice("level", level, LEVELS), None
+        self.action = check_choice("action", action, PER_UE_ACTIONS)
+        self.base, self.vary = load_scenario(scenario, **fields), as_lists(vary or {})
+        self._variety = Variety(self.base, self.vary)
+        num_envs = check_count("num_envs", num_envs, low=self._variety.most_ues, high=10**7)
+        self._rng = np.random.default_rng()
+        self._groups: dict[tuple[Scenario, int], Auction] = {}
+        self._no_infos: list[dict[str, Any]] = [{} for _ in range(num_envs)]
+        super().__init__(num_envs, *ue_spaces(level, action))
+
+    def reset(self) -> Any:
+        """Draw new networks. The last call of ``seed`` decides them, and all that follow."""
+        if self._seeds[0] is not None:
+            self._rng = np.random.default_rng(self._seeds[0])
+        if any(self._options):
+            warn("PerUeVecEnv ignores options: give it a scenario and vary when it is made")
+        self._reset_seeds()
+        self._reset_options()
+        counts, seats = collections.Counter[Scenario](), 0
+        while seats < self.num_envs:
+            scenario = self._variety.draw(self._rng)
+            counts[scenario], seats = counts[scenario] + 1, seats + scenario.num_ues
+        counts[scenario] = counts.pop(scenario)  # so that just one network is cut short
+        self._groups = {
+            key: self._groups.get(key) or Auction(*key, self.level, self.action)
+            for key in counts.items()
+        }
+        for (_, count), group in self._groups.items():
+            group.reset([next_episode_seed(self._rng) for _ in range(count)])
+        self._slots_left = min(scenario.episode_slots for scenario in counts)
+        return self._observe()
+
+    def _observe(self) -> np.ndarray:
+        return np.concatenate([group.rows for group in self._groups.values()])[: self.num_envs]
+
+    def step_async(self, actions: np.ndarray) -> None:
+        """Take the actions for `step_wait`."""
+        self._actions = np.asarray(actions)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        """Play a slot."""
+        shape = (self.num_envs, PER_UE_ACTIONS[self.action])
+        if not self._groups:
+            raise InputError("step came before reset: call reset first")
+        if self._actions.shape != shape or not np.isfinite(self._actions).all():
+            raise InputError(f"the actions have NaN, or shape {self._actions.shape} for {shape}")
+        edges = np.cumsum([0, *(len(group.rows) for group in self._groups.values())])
+        actions = np.zeros((edges[-1], shape[1]), np.float32)
+        actions[: self.num_envs] = self._actions.clip(-1, 1)
+        shares = zip(self._groups.values(), edges, edges[1:], strict=False)
+        rewards = np.concatenate([group.step(actions[first:end]) for group, first, end in shares])
+        obs, infos, self._slots_left = self._observe(), self._no_infos, self._slots_left - 1
+        ended = np.full(self.num_envs, self._slots_left == 0)
+        if ended[0]:
+            infos = [{"terminal_observation": row, "TimeLimit.truncated": True} for row in obs]
+            obs = self.reset()
+        return obs, rewards[: self.num_envs].astype(np.float32), ended, list(infos)
+
+    def totals(self) -> np.ndarray:
+        """Over the last slot's networks: their number, mean ages, grants and failures."""
+        return np.sum([group.totals() for group in self._groups.values()], axis=0)
+
+    def close(self) -> None:
+        """It holds nothing to close."""
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """An attribute, which all the envs share."""
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Refused, since UEs share their networks."""
+        raise InputError(f"a PerUeVecEnv cannot set {attr_name!r}: make another, or use AoiVecEnv")
+
+    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+        """Refused, since UEs share their networks."""
+        raise InputError(f"env_method({method_name!r}) needs separate envs: use DummyVecEnv")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """No env has wrappers."""
+        return [False for _ in self._get_indices(indices)]

@@ -1,0 +1,40 @@
+"""``aoi-gym suite``."""
+
+from aoi_baselines.commands.options import RunOptions, labelled
+from aoi_baselines.commands.run_folder import RunFolder
+from aoi_baselines.evaluation.suite import SuiteRun
+from aoi_baselines.reports.leaderboard import SUITE_FILE, write_leaderboard
+from aoi_baselines.reports.stored import load_results
+from aoi_gym.toolkit.commands import Repeated, Switch
+from aoi_gym.toolkit.support import activity, has_extra, show
+
+_DEFAULTS = ("round-robin", "zero-{level}")
+
+
+def suite(
+    *,
+    policies: Repeated = (),
+    labels: Repeated = (),
+    tasks: Repeated = (),
+    allow_pickle: Switch = False,
+    run: RunOptions = RunOptions(),
+) -> None:
+    """Run policies on the standard tasks of their level and above, and give each one score.
+
+    Args:
+        policies: Named as for compare; {task} and {level} stand for the task's. By default round
+            robin, the all-zero action and the pretrained agents.
+        labels: A name for each of the policies.
+        tasks: Only these. aoi-gym list shows them.
+        allow_pickle: Load SB3 zips, which runs the code in them.
+    """
+    specs = policies or _DEFAULTS + ("ppo-{level}",) * has_extra("agents")
+    planned = SuiteRun(labelled(specs, labels), tasks, allow_pickle)
+    folder = RunFolder("suite", planned.settings(), run)
+    with folder.claimed():
+        if not folder.finished:
+            with folder.working() as place:
+                board = planned.run(run.jobs, run.cluster, True, folder.journal)
+                with activity("Writing the results"):
+                    write_leaderboard(board, place)
+        show(load_results(folder.path / SUITE_FILE))

@@ -1,0 +1,187 @@
+"""What the suite measured, and its stored form suite.json."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aoi_baselines.reports.frames import Rows, as_frame, write_csv
+from aoi_baselines.reports.intervals import interval
+from aoi_baselines.reports.notes import by_place, cautions
+from aoi_baselines.reports.report import Report
+from aoi_baselines.reports.results import Results, claimed
+from aoi_baselines.reports.sheets import Sheet, as_latex, as_markdown
+from aoi_baselines.reports.tables import number, with_interval
+from aoi_baselines.tasks import TASKS
+from aoi_gym import LEVELS, InputError
+from aoi_gym.toolkit.support import unknown, write_json, write_text
+
+FORMAT = 1
+REFERENCE = "best scheduler"
+SUITE_FILE = "suite.json"
+OUTPUTS = ("suite.csv", "suite.md", SUITE_FILE)
+
+
+class Ratio(NamedTuple):
+    """A policy's cost over the best scheduler's on the same episodes, with its 95 % interval."""
+
+    ratio: float
+    ci95: tuple[float, float]
+
+
+class Standing(NamedTuple):
+    """A policy's `score`, which is the geometric mean of its ratios on the `tasks`."""
+
+    score: float
+    ci95: tuple[float, float]
+    track: str
+    tasks: dict[str, Ratio]
+
+
+def _ratio(name: str, tasks: Sequence[Results]) -> Ratio:
+    """To first order, the logarithm of a mean errs by the mean's own relative error.
+
+    The tasks share their seeds, so an episode's errors are added up over them before they are
+    compared among the episodes.
+    """
+    own, best = (
+        np.array([one[policy].episodes[one[policy].goal] for one in tasks])
+        for policy in (name, REFERENCE)
+    )
+    means = [side.mean(axis=(1, 2), keepdims=True) for side in (own, best)]
+    ratio = float(np.prod(means[0] / means[1]) ** (1 / len(tasks)))
+    relative = (own / np.maximum(means[0], 1e-300)).mean(axis=0), (best / means[1]).mean(axis=0)
+    low, high = interval(*relative) or (0, 0)
+    return Ratio(ratio, (ratio * float(np.exp(low)), ratio * float(np.exp(high))))
+
+
+@dataclasses.dataclass(frozen=True)
+class Leaderboard(Mapping[str, Standing]):
+    """Each policy's ``score``, ``ci95``, ``track`` and ``tasks`` by name. Printing gives tables.
+
+    Attributes:
+        results: The `Results` of each task, whose reference is its best scheduler.
+    """
+
+    results: dict[str, Results]
+
+    def __post_init__(self) -> None:
+        shapes: dict[str, tuple[int, int]] = {}
+        for task, results in self.results.items():
+            alike = all(
+                shapes.setdefault(name, shape := (result.training_seeds, results.episodes)) == shape
+                for name, result in results.items()
+            )
+            if results.reference != REFERENCE or not alike or results[REFERENCE].score <= 0:
+                raise InputError(f"the results of {task} are not the suite's: restore a copy")
+
+    @functools.cached_property
+    def _standings(self) -> dict[str, Standing]:
+        found = {}
+        for name in {name: 0 for own in self.results.values() for name in own if name != REFERENCE}:
+            own = {task: results for task, results in self.results.items() if name in results}
+            tracks = sorted({str(results[name].track) for results in own.values()})
+            each = {task: _ratio(name, [results]) for task, results in own.items()}
+            found[name] = Standing(*_ratio(name, [*own.values()]), " and ".join(tracks), each)
+        return dict(sorted(found.items(), key=lambda pair: (-len(pair[1].tasks), pair[1].score)))
+
+    def __getitem__(self, name: str) -> Standing:
+        if name not in self._standings:
+            raise KeyError(str(unknown("policy", name, self._standings)))
+        return self._standings[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._standings)
+
+    def __len__(self) -> int:
+        return len(self._standings)
+
+    def __str__(self) -> str:
+        return str(self._report())
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return self._report().html()
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each policy and task, and for its ``score``."""
+        return as_frame(self._rows())
+
+    def to_latex(self, caption: str | None = None, label: str | None = None) -> str:
+        """The table of scores, as `Results.to_latex` gives its own."""
+        return as_latex(self._scores(), caption, label)
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write suite.json, suite.csv and suite.md into a folder."""
+        with claimed(Path(folder), OUTPUTS, overwrite):
+            write_leaderboard(self, Path(folder))
+
+    def _rows(self) -> Rows:
+        rows = []
+        for name, standing in self.items():
+            for task, (ratio, span) in {"score": standing[:2], **standing.tasks}.items():
+                row = {"policy": name, "track": standing.track, "task": task, "ratio": ratio}
+                row |= {"ci95_low": span[0], "ci95_high": span[1]}
+                if results := self.results.get(task):
+                    own, best = results[name], results[REFERENCE]
+                    row |= {"cost": own.score, "best_cost": best.score, "bound": own.bound}
+                rows.append(row)
+        return rows
+
+    def _groups(self, cells: Any) -> list[tuple[str, list[list[str]]]]:
+        """Scores can be compared only among policies that ran the same tasks."""
+        groups: dict[str, list[list[str]]] = {}
+        for name, standing in self.items():
+            groups.setdefault(_heading([*standing.tasks]), []).append([name, *cells(standing)])
+        return list(groups.items())
+
+    def _scores(self) -> Sheet:
+        groups = self._groups(lambda one: [one.track, _with_ends(*one[:2])])
+        title = "Score: the geometric mean of the cost over the best scheduler's; lower is better"
+        return Sheet(title, ["policy", "track", "score (95 % interval)"], groups, left=2)
+
+    def _report(self) -> Report:
+        def ratios(standing: Standing) -> list[str]:
+            own = (standing.tasks.get(task) for task in self.results)
+            return [_marked(one) if one else "-" for one in own]
+
+        title = "The cost over the best scheduler's on each task; * if the 95 % interval excludes 1"
+        by_task = Sheet(title, ["policy", *self.results], self._groups(ratios))
+        bests = {task: results[REFERENCE] for task, results in self.results.items()}
+        rows = [
+            [task, best.level, with_interval(best.score, best.score_ci95), number(best.bound)]
+            for task, best in bests.items()
+        ]
+        header = ["task", "level", REFERENCE, "its lower bound"]
+        tasks = Sheet("Mean AoI in slots, or mean cost of age", header, [("", rows)], left=2)
+        notes = by_place({task: cautions(results) for task, results in self.results.items()})
+        return Report([self._scores(), by_task, tasks], notes)
+
+
+def _heading(tasks: list[str]) -> str:
+    for place, level in enumerate(LEVELS):
+        if tasks == [name for name, task in TASKS.items() if task.level in LEVELS[place:]]:
+            return f"the {len(tasks)} tasks from {level} up"
+    return f"only {', '.join(tasks)}"
+
+
+def _with_ends(value: float, span: tuple[float, float]) -> str:
+    return f"{number(value)} ({number(span[0])} to {number(span[1])})"
+
+
+def _marked(one: Ratio) -> str:
+    return number(one.ratio) + ("" if one.ci95[0] <= 1 <= one.ci95[1] else "*")
+
+
+def write_leaderboard(board: Leaderboard, folder: Path) -> None:
+    """`Leaderboard.save` for a folder that is already claimed."""
+    write_csv(folder / "suite.csv", board._rows())
+    write_text(folder / "suite.md", "\n".join(map(as_markdown, board._report().sheets)))
+    stored = {task: results.to_dict() for task, results in board.results.items()}
+    write_json(folder / SUITE_FILE, {"format": FORMAT, "tasks": stored})
