@@ -4,11 +4,13 @@ A UE that is served keeps another from it. Charging it the highest bid that lost
 worth its best bid, so UEs that each learn for themselves serve the network.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from aoi_agents.ue_actions import joined
 from aoi_gym import Scenario
 from aoi_gym.toolkit.kernels import kernel, pack
 from aoi_gym.toolkit.model import cost_scale, mean_nominal, relative_weights
@@ -57,9 +59,7 @@ class Auction:
     def step(self, actions: np.ndarray) -> np.ndarray:
         """From a row of actions for each UE to its reward."""
         books, simulator = self._books, self._simulator
-        simulator.step(
-            actions.reshape(*self._shape, -1).swapaxes(1, 2).reshape(len(books.each), -1)
-        )
+        simulator.step(joined(actions.reshape(*self._shape, -1), simulator.scenario))
         if self._worth:
             bids = self._worth.market.bid
         else:
@@ -96,7 +96,10 @@ def _charge(b: _Books, bids: np.ndarray, sizes: np.ndarray) -> None:
     b.usual[2] = min(b.usual[2] + 1, _MEMORY_SLOTS)
     b.usual[0] += (costs / sizes.size - b.usual[0]) / b.usual[2]
     b.usual[1] += (payments / sizes.size - b.usual[1]) / b.usual[2]
-    unit = max(b.usual[0] + b.usual[1], b.least)
+    # Scenarios should weigh by the share of their cost that is saved; but where payments are far
+    # above the cost, that would blow up their noise.
+    usual = max(b.usual[0] + b.usual[1], b.least)
+    unit = math.sqrt(2 * max(b.usual[0], b.least) * usual)
     for net in range(nets):
         for ue in range(ues):
-            b.rewards[net, ue] = _SCALE * (1 - min(b.rewards[net, ue] / unit, _WORST))
+            b.rewards[net, ue] = _SCALE * (usual - min(b.rewards[net, ue], _WORST * usual)) / unit

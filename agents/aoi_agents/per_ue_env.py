@@ -9,11 +9,10 @@ from gymnasium import spaces as boxes
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from aoi_agents.auction import Auction
+from aoi_agents.ue_actions import PER_UE_ACTIONS
 from aoi_gym import LEVELS, InputError, Scenario, load_scenario
 from aoi_gym.toolkit.model import ScenarioLike, Variety, as_lists, next_episode_seed, spaces
 from aoi_gym.toolkit.support import check_choice, check_count, warn
-
-PER_UE_ACTIONS = {"worth": 1, "priority": 2}  # and their numbers per UE
 
 
 def ue_spaces(level: str, action: str) -> tuple[Any, Any]:
@@ -31,7 +30,8 @@ class PerUeVecEnv(VecEnv):
     the last that find no place take the all-zero action.
 
     Args:
-        action: ``"worth"`` or ``"priority"``.
+        action: ``"worth"``, or ``"priority"`` with a margin. With batteries, a UE whose priority
+            is below −0.5 sits the slot out.
         vary: Scenario fields and their values or ranges, as for `train`. Sizes may vary too.
         fields: Replace the scenario's.
     """

@@ -65,10 +65,12 @@ def test_a_ue_pays_the_highest_bid_below_its_own_that_lost():
     bids, sizes = np.array([[9.0, 7, 5, 3, -1]]), np.array([[4, 0, 2, 0, 0]], np.int32)
     auction._charge(auction.pack(books), bids, sizes)
     owed = np.array([1 + 4 * 7, 2, 3 + 2 * 3, 4, 5])
-    np.testing.assert_allclose(books.rewards[0], 0.1 * (1 - owed / owed.mean()))
+    np.testing.assert_allclose(
+        books.rewards[0], 0.1 * (owed.mean() - owed) / np.sqrt(6 * owed.mean())
+    )
     books.usual[:] = 0
     auction._charge(auction.pack(books), bids, sizes // 2)  # leaves room for one more
-    np.testing.assert_allclose(books.rewards[0], 0.1 * (1 - np.arange(1, 6) / 3))
+    np.testing.assert_allclose(books.rewards[0], 0.1 * (3 - np.arange(1, 6)) / np.sqrt(6 * 3))
 
 
 def test_training_over_ranges_repeats_resumes_and_keeps_off_the_evaluation_seeds(

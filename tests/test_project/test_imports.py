@@ -21,8 +21,8 @@ LAYERS = {
     "aoi_baselines": "style tasks policy functions theory bounds schedulers episodes registry "
     "reports evaluation paper commands",
     "aoi_baselines.schedulers": "common stages priced best",
-    "aoi_agents": "shared_actor networks off_policy vec_env auction per_ue_env "
-    "acting own_models storage training",
+    "aoi_agents": "shared_actor networks off_policy vec_env ue_actions auction "
+    "per_ue_env acting own_models storage training",
 }
 
 

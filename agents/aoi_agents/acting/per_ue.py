@@ -6,17 +6,13 @@ from typing import Any
 import numpy as np
 
 from aoi_agents.acting.shared import as_actions
+from aoi_agents.ue_actions import joined
 from aoi_baselines.policy import BatchedPolicy
 from aoi_gym import Scenario
 
 _LAYERS = ("mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net")
 _PARTS = ("weight", "bias")
 _UES_AT_ONCE = 1024  # more would leave the cache
-
-
-def joined(outputs: np.ndarray, action: str) -> np.ndarray:
-    """From (networks, UEs, numbers per UE) to the networks' actions."""
-    return as_actions(outputs.swapaxes(1, 2).reshape(len(outputs), -1), action)
 
 
 class PerUeAgent(BatchedPolicy):
@@ -48,7 +44,7 @@ class PerUeAgent(BatchedPolicy):
             for ue in range(0, ues, _UES_AT_ONCE):
                 part = slice(net, net + nets), slice(ue, ue + _UES_AT_ONCE)
                 outputs[part] = self._pass(rows[part].astype(float))
-        return joined(outputs, self.action)
+        return as_actions(joined(outputs, self.scenario), self.action)
 
     def _pass(self, units: np.ndarray) -> np.ndarray:
         for place, (weight, bias) in enumerate(self._layers):

@@ -7,11 +7,11 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecNormalize
 
 from aoi_agents.acting.agent import snapshot
-from aoi_agents.acting.per_ue import joined
 from aoi_agents.acting.replay import Normalized
 from aoi_agents.own_models.guess import are_memory_rows
 from aoi_agents.own_models.its_env import vec_wrappers
-from aoi_agents.per_ue_env import PER_UE_ACTIONS, PerUeVecEnv, ue_spaces
+from aoi_agents.per_ue_env import PerUeVecEnv, ue_spaces
+from aoi_agents.ue_actions import PER_UE_ACTIONS, joined
 from aoi_baselines.policy import BatchedPolicy
 from aoi_gym import InputError, Scenario
 from aoi_gym.toolkit.model import outside, spaces
@@ -68,4 +68,4 @@ class PerUeModel(BatchedPolicy):
                 seen, self._memory[net], np.full(ues, self.slot == 0), deterministic=True
             )
             actions.append(action)
-        return joined(np.array(actions, float), self.action)
+        return joined(np.array(actions), self.scenario)

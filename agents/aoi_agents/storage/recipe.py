@@ -43,6 +43,7 @@ _OWN = (
     "reward",
     "reward_changes",
     "reward_scale",
+    "action_penalty",
     "log_std_init",
     "shared_noise",
     "final_learning_rate",
@@ -135,12 +136,14 @@ def check_recipe(recipe: Recipe) -> Recipe:
                 -1 if name in ("gradient_steps", "sde_sample_freq") else 0 if "start" in name else 1
             )
             checked[name] = check_count(name, value, low=2 if name == "batch_size" else low)
-        elif isinstance(default, float) or name == "final_learning_rate":
+        elif isinstance(default, float) or name in ("final_learning_rate", "action_penalty"):
             checked[name] = check_number(name, value, 0, 1 if name in _FRACTIONS else 1e6)
         elif not isinstance(value, str | int | float | None) or value != value:
             raise InputError(f"{name}={shown(value)}: use a number or text")
     check_choice("network", recipe["network"], ("shared", "mlp"))
     check_choice(f"action for {algo}", recipe["action"], _ACTIONS[algo])
+    if recipe.get("action_penalty") and recipe["action"] not in _TRACKS.values():
+        raise InputError(f"action_penalty has no meaning for action={recipe['action']!r}: drop it")
     check_choice("observation", observation_of(recipe), ("vector", "memory"))
     if check_choice("credit", recipe.get("credit", "network"), ("network", "ue")) == "ue":
         check_choice("action with credit per UE", recipe["action"], [*_TRACKS.values()])

@@ -1,4 +1,4 @@
-"""Rewards as a learner needs them. Neither change alters which policy is best."""
+"""Rewards as a learner needs them."""
 
 from typing import Any
 
@@ -41,3 +41,25 @@ class ScaledRewards(VecEnvWrapper):
         """Play a slot."""
         obs, rewards, dones, infos = self.venv.step_wait()
         return obs, rewards * self._scale, dones, infos
+
+
+class ActionPenalty(VecEnvWrapper):
+    """Charges for the squared action, so that an agent leaves all zeros only where that pays."""
+
+    def __init__(self, venv: VecEnv, weight: float) -> None:
+        super().__init__(venv)
+        self._weight = weight
+
+    def reset(self) -> Any:
+        """Reset the envs."""
+        return self.venv.reset()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        """Take the actions for `step_wait`."""
+        self._charges = self._weight * np.square(actions).mean(axis=1)
+        self.venv.step_async(actions)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        """Play a slot."""
+        obs, rewards, dones, infos = self.venv.step_wait()
+        return obs, rewards - self._charges, dones, infos

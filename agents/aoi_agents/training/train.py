@@ -17,7 +17,7 @@ from aoi_agents.storage.folder import FORMAT, agents_in
 from aoi_agents.storage.recipe import load_recipe, make_model, observation_of, per_ue
 from aoi_agents.training.claim import claim, replace
 from aoi_agents.training.run import Run
-from aoi_agents.training.shaping import RewardChanges, ScaledRewards
+from aoi_agents.training.shaping import ActionPenalty, RewardChanges, ScaledRewards
 from aoi_agents.training.validation import Validation
 from aoi_agents.vec_env import AoiVecEnv
 from aoi_baselines import make_policy
@@ -40,6 +40,7 @@ from aoi_gym.toolkit.support import (
     watching,
 )
 
+_EPISODES_PER_DRAW = 4  # of a validation scenario
 _FORMS = ("observation", "action", "reward")
 _IMITATING = ("ppo", "priority", "vector")
 
@@ -93,7 +94,8 @@ def train(
             "ranges and varied sizes need credit per UE: give a track, model-aided or model-free; "
             "or list values, and keep num_ues the same"
         )
-    scenarios = variety.grid or [variety.draw(rng) for _ in range(chosen["validation_episodes"])]
+    draws = range(-(-chosen["validation_episodes"] // _EPISODES_PER_DRAW))
+    scenarios = variety.grid or [variety.draw(rng) for _ in draws]
     seed = check_count("seed", seed, low=0)
     numbers = range(seed, seed + check_count("seeds", seeds, high=1000))
     if resume and overwrite:
@@ -117,6 +119,8 @@ def train(
             forms = {name: chosen[name] for name in _FORMS if name in chosen}
             envs = AoiVecEnv(chosen["num_envs"], level=level, scenario=[*scenarios], **forms)
             env = RewardChanges(VecMonitor(envs)) if chosen["reward_changes"] else VecMonitor(envs)
+        if chosen.get("action_penalty"):
+            env = ActionPenalty(env, chosen["action_penalty"])
         return make_model(chosen, ScaledRewards(env, chosen.get("reward_scale", 1)), number)
 
     new_model(seed)  # whatever SB3 refuses is refused before the folder is touched

@@ -114,12 +114,14 @@ class _RoundRobinModel:
         in_reach = np.clip((end - (runs + 0.5) * period) / (end - s.warmup_slots), 0, 1)
         all_failed, chances = per, []
         for _ in runs[:_LONGEST_RUN]:
-            chances.append(float(self._mass @ all_failed.mean(axis=1)))
-            all_failed = all_failed + faded * (all_failed.mean(axis=1, keepdims=True) - all_failed)
-            # New shadowing leaves a UE its own mean SNR.
-            by_ue = all_failed.reshape(-1, len(self._draws), per.shape[1])
-            by_ue = by_ue + shadowed * ((self._draws @ by_ue)[:, None] - by_ue)
-            all_failed = per * by_ue.reshape(per.shape)
+            means = all_failed.mean(axis=1)
+            chances.append(float(self._mass @ means))
+            all_failed = all_failed * (1 - faded)
+            all_failed += faded * means[:, None]
+            if shadowed:  # which leaves a UE its own mean SNR
+                by_ue = all_failed.reshape(-1, len(self._draws), per.shape[1])
+                by_ue += shadowed * ((self._draws @ by_ue)[:, None] - by_ue)
+            all_failed *= per
         decay = chances[-1] / chances[-2] if chances[-2] > 0 else 0.0
         tail = chances[-1] * decay ** runs[: len(runs) - len(chances)]
         return (period + 1) / 2 + period * float(np.concatenate([chances, tail]) @ in_reach)
