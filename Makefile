@@ -4,12 +4,13 @@ export NO_MKDOCS_2_WARNING := 1
 
 .PHONY: demo test lint bench floors docs
 
-# Train a PPO agent with TensorBoard logs, and compare it with the paper's schedulers.
+# Train a PPO agent with TensorBoard logs, and compare it with the best scheduler of its task.
 demo: .venv/.agents
 	run=runs/demo-$$(date +%Y%m%d-%H%M%S) && \
-	$(BIN)/aoi-gym train --level ack-rssi --steps 150000 --param checkpoints=5 --out $$run/agent && \
-	$(BIN)/aoi-gym compare --out $$run/compare --policies \
-		round-robin random aoi-index aoi-index:cluster_size=best recursive zero-ack-rssi $$run/agent
+	$(BIN)/aoi-gym train --level full-csi --track model-aided --scenario factory-v1 --out $$run/agent \
+		--steps 2000000 --param checkpoints=4 validation_episodes=8 && \
+	$(BIN)/aoi-gym compare --scenario factory-v1 --out $$run/compare \
+		--policies priced-csi recursive $$run/agent --labels priced-csi recursive "new agent"
 
 test: lint
 	$(BIN)/mkdocs build

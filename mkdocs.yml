@@ -33,5 +33,5 @@ nav:
   - Start: [index.md, tutorial.md, glossary.md]
   - Your problem: [environment.md, scenarios.md, problems.md, logs.md]
   - Policies: [baselines.md, policies.md, agents.md]
-  - Your paper: [results.md, command.md]
+  - Your paper: [suite.md, results.md, command.md]
   - Reference: [reference.md, paper.md, performance.md, architecture.md, upgrading.md]

@@ -98,7 +98,10 @@ def rows() -> Iterator[tuple[str, float, int, Any]]:
     for policy, target in {"round-robin": 20, "aoi-index": 20, "recursive": 3}.items():
         yield f"`paper` with `tdl-c`, `{policy}`", target, 1, ("play", policy, 1, tdl)
     for level in LEVELS:
-        yield f"`paper`, `ppo-{level}`", 2, 2, ("play", f"ppo-{level}", 2, {})
+        name = f"ppo-{level}:version=1"
+        yield f"`paper`, `{name}`", 2, 2, ("play", name, 2, {})
+    for level in LEVELS:
+        yield f"`paper`, `ppo-{level}`, now another agent", 2, 2, ("play", f"ppo-{level}", 2, {})
     for policy in ("round-robin", "aoi-index", "recursive", "priced-rssi", "priced-csi"):
         yield f"`paper`, `{policy}`", 1, 2, ("play", policy, 16, {})
     for field, policy in itertools.product(

@@ -1,60 +1,52 @@
-"""Trains the agents of docs/agents.md, and prints its tables.
+"""What becomes of the agents that trainings.py made. Give one or more of these steps:
 
-``python benchmarks/agents.py train`` takes most of an hour on two cores, and resumes if it is
-interrupted. ``report`` evaluates them and redraws the learning curves. ``ship`` copies the best
-training seed of each level, by validation, into the package.
+ship         copies each level's best generalist, by validation, into the package
+generalists  prints their table of docs/agents.md
+tracks       runs the leaderboard of docs/suite.md into runs/suite, and prints the tracks' table
+curves       draws the learning curves
+network      prints the table of the whole-network recipes
 """
 
 import json
 import shutil
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from trainings import RANGES, RUNS, TWO_UES, WHOLE_NETWORK
 
-from aoi_baselines import Results, evaluate, lower_bound, make_policy, optimal_aoi
-from aoi_baselines.episodes.play import run_episodes
-from aoi_baselines.reports.intervals import interval
-from aoi_baselines.reports.tables import with_interval
-from aoi_baselines.style import COLOURS, saved_figure
+from aoi_baselines import evaluate, load_results
+from aoi_baselines.reports.leaderboard import REFERENCE
+from aoi_baselines.reports.tables import number, with_interval
+from aoi_baselines.schedulers.best import BEST
+from aoi_baselines.style import PAGE, line_style, log_axis, saved_figure
+from aoi_baselines.tasks import TASKS
 from aoi_gym import LEVELS, load_scenario
-from aoi_gym.model.seeds import VALIDATION_START
+from aoi_gym.model.variety import Variety
+from aoi_gym.support.assignments import parse_grid
 
-RUNS = Path("runs/agents")
-TWO_UES = "benchmarks/two-ues.toml"
-# Below full-csi the priority action spreads its grants, as these do and priced-acks does not.
-BEST = {"blind": "round-robin-fading", "ack-rssi": "priced-rssi", "full-csi": "priced-csi"}
-MISMATCHES: dict[str, tuple[str, dict[str, Any], str]] = {
-    "rho": ("full-csi", {"csi_correlation": 0.7}, ""),
-    "lambda": ("ack-rssi", {"arrival_prob": 0.2}, ""),
-    "deadline": ("ack-rssi", {"deadline_slots": 10}, "--param reward=deadline"),
-}
-TRAININGS = {
-    **{f"ppo-{level}": f"--level {level}" for level in reversed(LEVELS)},
-    **{
-        name: f"--level {level} --set {' '.join(f'{k}={v}' for k, v in fields.items())} {more}"
-        for name, (level, fields, more) in MISMATCHES.items()
-    },
-    "sac": "--level ack-rssi --algo sac",
-    "dqn": "--level ack-rssi --algo dqn",
-    "dqn-two-ues": f"--level ack-rssi --algo dqn --scenario {TWO_UES}",
-    **{f"mlp-{level}": f"--level {level} --recipe ppo-mlp" for level in LEVELS},
-}
-
-
-def train() -> None:
-    """Three seeds of everything, two commands at a time."""
-
-    def run(name: str) -> None:
-        arguments = [*TRAININGS[name].split(), "--seeds", "3", "--out", str(RUNS / name)]
-        resume = ["--resume"] * (RUNS / name).exists()
-        subprocess.run([sys.executable, "-m", "aoi_gym", "train", *arguments, *resume], check=True)
-
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(run, TRAININGS))
+ENTRIES = {
+    "PPO on worth, per task": f"{RUNS}/model-aided/{{task}}",
+    "PPO on priority, per task": f"{RUNS}/model-free/{{task}}",
+    "ppo-LEVEL": "ppo-{level}",
+    "ppo-LEVEL:version=1": "ppo-{level}:version=1",
+    "zero-LEVEL": "zero-{level}",
+} | {name: name for name in ("round-robin", "aoi-index", "whittle", "priced-rssi", "recursive")}
+# Each with its episodes.
+SCENARIOS = {
+    "`packet_bits=96`": (load_scenario(packet_bits=96), 100),
+    "four UEs of weight 10": (load_scenario(weights=[10] * 4 + [1] * 28), 100),
+    "`csi_correlation=0.8`": (load_scenario(csi_correlation=0.8), 100),
+    "`arrival_prob=0.1`": (load_scenario(arrival_prob=0.1), 100),
+    "`shadowing_db=6`": (load_scenario(shadowing_db=6), 100),
+    "`paper`": (load_scenario("paper"), 4),
+    "10,000 UEs": (
+        load_scenario("paper", num_ues=10_000, episode_slots=3000, warmup_slots=1500),
+        2,
+    ),
+} | {f"`{name}`": (load_scenario(name), 100) for name in TASKS}
 
 
 def progress(name: str) -> dict[Path, dict[str, Any]]:
@@ -63,95 +55,113 @@ def progress(name: str) -> dict[Path, dict[str, Any]]:
     return {path.parent: json.loads(path.read_text())["progress"] for path in paths}
 
 
+def chosen(level: str) -> Path:
+    """The generalist that ships."""
+    seeds = progress(f"generalist/{level}")
+    return min(seeds, key=lambda folder: seeds[folder]["best"]["relative_cost"])
+
+
 def ship() -> None:
     """Copy the agents that become ``ppo-blind``, ``ppo-ack-rssi`` and ``ppo-full-csi``."""
     for level in LEVELS:
-        seeds = progress(f"ppo-{level}")
-        best = min(seeds, key=lambda folder: seeds[folder]["best"]["mean_aoi"])
-        target = Path(f"agents/aoi_agents/pretrained/ppo-{level}")
-        target.mkdir(parents=True, exist_ok=True)
+        target = Path(f"agents/aoi_agents/pretrained/ppo-{level}-2")
+        target.mkdir(exist_ok=True)
         for name in ("agent.json", "best.npz"):
-            shutil.copy(best / name, target)
+            shutil.copy(chosen(level) / name, target)
 
 
-def table(
-    title: str, names: list[str], scenario: Any, episodes: int, figure: str = "mean_aoi"
-) -> Results:
-    """Print each policy's figure, and its paired difference to the first."""
-    policies = {name: RUNS / name if name in TRAININGS else name for name in names}
-    results = evaluate(policies, scenario, episodes=episodes, jobs=2)
-    scale = 100 if figure == "late" else 1
-    values = {name: scale * np.array(result.episodes[figure]) for name, result in results.items()}
-    first = values[names[0]]
-    print(f"\n{title}, {episodes} episodes\n\n| policy | {figure} | difference | ratio | seconds |")
-    for name, own in values.items():
-        mean = with_interval(own.mean(), interval(own))
-        difference = with_interval(own.mean() - first.mean(), interval(own, first), "+")
-        seconds = max((seed["seconds"] for seed in progress(name).values()), default=0)
-        excess = own.mean() / first.mean() - 1
-        print(f"| {name} | {mean} | {difference} | {excess:+.1%} | {seconds:.0f} |")
-        if (
-            name.startswith("ppo-")
-            and (zero := values.get(f"zero-{results[name].level}")) is not None
-        ):
-            print(
-                "|  … against zero |",
-                with_interval(own.mean() - zero.mean(), interval(own, zero), "+"),
-            )
-    return results
+def ratios(level: str, scenario: Any, episodes: int) -> np.ndarray:
+    """The cost over the best scheduler's of the generalist that ships, and of the other seeds."""
+    folders = sorted(progress(f"generalist/{level}"), key=lambda folder: folder != chosen(level))
+    best, *agents = evaluate([BEST[level], *folders], scenario, episodes=episodes, jobs=2).values()
+    return np.array([1.0 if a.score == best.score else a.score / best.score for a in agents])
+
+
+def generalists() -> None:
+    """The fresh scenarios come from a generator that neither training nor validation uses."""
+
+    def cell(found: np.ndarray) -> str:
+        return f"{found[0]:.3f} ({found[1]:.3f}, {found[2]:.3f})"
+
+    for name, (scenario, episodes) in SCENARIOS.items():
+        own = [task.level] if (task := TASKS.get(name.strip("`"))) else LEVELS
+        cells = [
+            cell(ratios(level, scenario, episodes)) if level in own else "" for level in LEVELS
+        ]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    variety, rng = Variety(load_scenario(), parse_grid(RANGES)), np.random.default_rng(0)
+    fresh = [variety.draw(rng) for _ in range(30)]
+    found = [np.array([ratios(level, one, 10) for one in fresh]) for level in LEVELS]
+    for name, sum_up in {
+        "geometric mean": lambda own: np.exp(np.log(own).mean(axis=0)),
+        "the worst": lambda own: own.max(axis=0),
+        "the best": lambda own: own.min(axis=0),
+    }.items():
+        print(f"| 30 fresh scenarios: {name} | {' | '.join(cell(sum_up(f)) for f in found)} |")
+
+
+def tracks() -> None:
+    """Each track's agents beside its all-zero action, which for one is the best scheduler."""
+    line = ["suite", "--policies", *ENTRIES.values(), "--labels", *ENTRIES, "--jobs", "2"]
+    subprocess.run([sys.executable, "-m", "aoi_gym", *line, "--out", "runs/suite"], check=True)
+    for task, results in load_results("runs/suite").results.items():
+        aided, free, *_, zero = (results[name] for name in [*ENTRIES][:5])
+        best = results[REFERENCE].score
+        changes = 100 * (np.mean(aided.episodes[aided.goal], axis=1) / best - 1)
+        change = 100 * aided.difference / best, 100 * np.array(aided.difference_ci95) / best
+        cells = [
+            number(best),
+            number(aided.score),
+            f"{change[0]:+.1f} ± {np.ptp(change[1]) / 2:.1f}",
+        ]
+        cells += [f"{changes.max():+.1f}", number(zero.score)]
+        cells += [
+            with_interval(free.score, free.score_ci95),
+            f"{100 * (free.score / best - 1):+.1f}",
+        ]
+        print(f"| `{task}` | {' | '.join(cells)} |")
+    for track in ("model-aided", "model-free"):
+        seconds = [one["seconds"] for task in TASKS for one in progress(f"{track}/{task}").values()]
+        print(f"{track}: {min(seconds):.0f} to {max(seconds):.0f} s")
 
 
 def curves() -> None:
-    """Validation AoI against steps, beside the best baseline and the bound."""
-    with saved_figure([Path("docs/images/learning-curves.png")], (7.16, 2.9)) as figure:
-        for axes, level in zip(figure.subplots(1, 3), LEVELS, strict=True):
-            bound = lower_bound("small", level, spread=True) or 1.0
-            for name, label, colour in (
-                ("ppo", "shared network", 0),
-                ("mlp", "stock MlpPolicy", 1),
-            ):
-                for place, seed in enumerate(progress(f"{name}-{level}").values()):
-                    steps, aoi = np.array([(h["steps"], h["mean_aoi"]) for h in seed["history"]]).T
-                    axes.plot(
-                        steps / 1e6, aoi, color=COLOURS[colour], label=None if place else label
-                    )
-            seeds = range(VALIDATION_START, VALIDATION_START + 64)
-            for name, label, style in (
-                (f"zero-{level}", "all-zero action", "-."),
-                (BEST[level], "baseline", "--"),
-            ):
-                aoi = run_episodes(make_policy(name), load_scenario(), seeds)["mean_aoi"]
-                axes.axhline(np.mean(aoi), color="k", ls=style, lw=0.8, label=label)
-            axes.axhline(bound, color="k", ls=":", lw=0.8, label="bound for its action")
-            top = 1.4 * progress(f"ppo-{level}").popitem()[1]["history"][0]["mean_aoi"]
-            axes.set(title=level, xlabel="steps (millions)", ylim=(0.9 * bound, top))
-        figure.axes[0].set_ylabel("validation AoI (slots)")
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    """The validation cost over the best scheduler's: the median of the seeds, and their range."""
+    panels = {"model-aided": TASKS, "model-free": TASKS, "generalist": LEVELS}
+    with saved_figure([Path("docs/images/learning-curves.png")], (PAGE, 3.3)) as figure:
+        for axes, (kind, names) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+            drawn = []
+            for name in names:
+                seeds = [one["history"] for one in progress(f"{kind}/{name}").values()]
+                steps = [entry["steps"] / 1e6 for entry in seeds[0]]
+                low, middle, high = np.sort(
+                    [[e["relative_cost"] for e in s] for s in seeds], axis=0
+                )
+                look = line_style([*TASKS].index(name if name in TASKS else f"small-{name}-v1"))
+                axes.fill_between(steps, low, high, color=look["color"], alpha=0.15, lw=0)
+                axes.plot(steps, middle, **look | {"markersize": 3}, label=name)
+                drawn += [low.min(), high.max()]
+            axes.axhline(1, color="k", lw=0.6)
+            log_axis(axes, "y", drawn)
+            axes.set(title=kind, xlabel="UE steps (millions)")
+        figure.axes[0].set_ylabel("cost over the best scheduler's")
+        figure.axes[2].legend()
+        figure.legend(
+            *figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4
+        )
 
 
-def report() -> None:
-    """All tables, on the evaluation seeds."""
-    rivals = ["recursive:cluster_size=best", "aoi-index:cluster_size=best"]
-    agents = [f"{kind}-{level}" for level in LEVELS for kind in ("ppo", "zero")]
-    table("paper", [*rivals, *BEST.values(), *agents], "paper", 16)
-    for name, (level, fields, _) in MISMATCHES.items():
-        names = [BEST[level], name, f"ppo-{level}", f"zero-{level}"]
-        names += ["priced-acks"]
-        figure = "late" if name == "deadline" else "mean_aoi"
-        table(f"small with {fields}", names, load_scenario(**fields), 200, figure)
-    table(f"two UEs, optimum {optimal_aoi(TWO_UES):.4f}", ["optimal", "dqn-two-ues"], TWO_UES, 500)
-    extra = {
-        "blind": ["round-robin-fading:assigner=interleaved"],
-        "ack-rssi": ["priced-acks", "sac", "dqn", "random"],
-    }
-    for level in LEVELS:
-        names = [BEST[level], f"ppo-{level}", f"zero-{level}", *extra.get(level, [])]
-        table(f"small, {level}", [*names, f"mlp-{level}"], "small", 200)
-    curves()
+def network() -> None:
+    """Mean AoI over three training seeds."""
+    for name in WHOLE_NETWORK:
+        scenario, episodes = (TWO_UES, 500) if "two-ues" in name else ("small", 200)
+        (result,) = evaluate(RUNS / "network" / name, scenario, episodes=episodes).values()
+        print(f"| {name} | {number(result.mean_aoi)} |")
 
 
 if __name__ == "__main__":
-    steps = {"train": train, "report": report, "ship": ship}
-    if sys.argv[1:] not in [[name] for name in steps]:
+    steps = {step.__name__: step for step in (ship, generalists, tracks, curves, network)}
+    if not sys.argv[1:] or set(sys.argv[1:]) - set(steps):
         sys.exit(__doc__)
-    steps[sys.argv[1]]()
+    for name in sys.argv[1:]:
+        steps[name]()

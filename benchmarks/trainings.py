@@ -1,7 +1,7 @@
 """Trains the agents of docs/agents.md, three seeds each, into runs/agents.
 
-It takes an hour on two cores, and resumes if it is interrupted. Arguments choose the trainings
-whose names contain them.
+It takes under two hours on two cores, and resumes if it is interrupted. Arguments choose the
+trainings whose names contain them.
 """
 
 import subprocess
@@ -48,6 +48,15 @@ TRAININGS = {
     for track in ("model-aided", "model-free")
     for name, task in TASKS.items()
 }
+TWO_UES = "benchmarks/two-ues.toml"
+WHOLE_NETWORK = {
+    **{f"ppo-{level}": f"--level {level}" for level in LEVELS},
+    **{f"mlp-{level}": f"--level {level} --recipe ppo-mlp" for level in LEVELS},
+    "sac": "--level ack-rssi --algo sac",
+    "dqn": "--level ack-rssi --algo dqn",
+    "dqn-two-ues": f"--level ack-rssi --algo dqn --scenario {TWO_UES}",
+}
+TRAININGS |= {f"network/{name}": line.split() for name, line in WHOLE_NETWORK.items()}
 
 
 def train(name: str) -> None:

@@ -14,6 +14,7 @@ import gymnasium as gym
 import aoi_gym
 from aoi_baselines import evaluate, lower_bound
 
+_FIRST_RELEASE = aoi_gym.__version__.startswith("0.1.")
 _envs: dict[tuple[Any, ...], Any] = {}
 _seeds = itertools.count()
 
@@ -34,12 +35,13 @@ def step(level: str, num_envs: int, steps: int) -> None:
 def play(policy: str, episodes: int, fields: dict[str, Any]) -> float:
     """A policy's mean age on ``paper``."""
     scenario = aoi_gym.load_scenario("paper", **fields)
+    policy = policy.removesuffix(":version=1") if _FIRST_RELEASE else policy
     return evaluate(policy, scenario, episodes=episodes)[policy].mean_aoi
 
 
 def bound(scenario: str, level: str) -> float | None:
     """The tightest bound of a level, with a new seed each time so that none is remembered."""
-    spread = {} if aoi_gym.__version__.startswith("0.1.") else {"spread": True}
+    spread = {} if _FIRST_RELEASE else {"spread": True}
     return lower_bound(scenario, level, seed=next(_seeds), **spread)
 
 
