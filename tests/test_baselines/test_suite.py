@@ -122,6 +122,11 @@ def test_a_stored_suite_opens_whole_and_an_edited_one_is_refused(tmp_path):
     load_results(folder).save(tmp_path)
     before, after = (json.loads((at / "suite.json").read_bytes()) for at in (folder, tmp_path))
     assert before == after
+    (tmp_path / "suite.json").write_text(json.dumps(after, sort_keys=True))
+    assert "the 8 tasks from blind up" in str(load_results(tmp_path))
+    (tmp_path / "suite.json").write_text(json.dumps(after | {"format": 2}))
+    with pytest.raises(InputError, match="format=2 is newer"):
+        load_results(tmp_path)
     after["tasks"]["factory-v1"]["reference"] = "round-robin"
     (tmp_path / "suite.json").write_text(json.dumps(after))
     with pytest.raises(InputError, match=re.escape("factory-v1 are not the suite's")):

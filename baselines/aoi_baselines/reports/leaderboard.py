@@ -166,7 +166,7 @@ class Leaderboard(Mapping[str, Standing]):
 
 def _heading(tasks: list[str]) -> str:
     for place, level in enumerate(LEVELS):
-        if tasks == [name for name, task in TASKS.items() if task.level in LEVELS[place:]]:
+        if {*tasks} == {name for name, task in TASKS.items() if task.level in LEVELS[place:]}:
             return f"the {len(tasks)} tasks from {level} up"
     return f"only {', '.join(tasks)}"
 

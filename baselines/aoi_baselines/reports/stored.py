@@ -7,6 +7,7 @@ from typing import Any
 
 from aoi_baselines.bounds.relaxation import bound_kind
 from aoi_baselines.policy import TRACKS
+from aoi_baselines.reports.leaderboard import FORMAT as SUITE_FORMAT
 from aoi_baselines.reports.leaderboard import SUITE_FILE, Leaderboard
 from aoi_baselines.reports.notes import BOUND_KINDS
 from aoi_baselines.reports.results import FORMAT, RESULTS_FILE, Estimate, PolicyResult, Results
@@ -113,6 +114,7 @@ def load_results(path: str | os.PathLike[str]) -> Any:
         path = next((file for file in files if file.exists()), files[0])
     content = read_json(path, FORMAT)
     if "tasks" in content:
+        check_format(content["format"], SUITE_FORMAT)
         tasks = checked(content, {"tasks": _RUN["policies"]}, f"{path}: ")["tasks"]
         return Leaderboard({name: results_from(own, path) for name, own in tasks.items()})
     if "points" not in content:
