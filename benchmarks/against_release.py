@@ -6,6 +6,7 @@ rows that contain them.
 """
 
 import compileall
+import functools
 import itertools
 import json
 import os
@@ -27,6 +28,12 @@ FIRST_STEP = (
     "import gymnasium; e = gymnasium.make('aoi_gym:aoi_gym/FullCsi-v0');"
     "e.reset(); e.step(e.action_space.sample())"
 )
+FIRST_SCHEDULERS = (
+    "round-robin round-robin:cluster_size=best random urllc unclustered round-robin-adaptive "
+    "round-robin-fading aoi-index aoi-index:cluster_size=best max-age max-weight whittle "
+    "randomized proportional-fair priced-rssi convex convex:cluster_size=best recursive "
+    "recursive:cluster_size=best priced-csi"
+)
 Timed = tuple[float, Any]  # seconds, and a value
 
 
@@ -40,6 +47,8 @@ class Version:
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         self._options: dict[str, Any] = {"cwd": scratch, "env": os.environ | own | threads}
         self._scratch, self._unseen = scratch, itertools.count(1)
+        agents = [f"ppo-{level}" + ":version=1" * (source == ROOT) for level in LEVELS]
+        self._first_policies = ["--policies", *FIRST_SCHEDULERS.split(), *agents]
         line = [sys.executable, str(ROOT / "benchmarks" / "worker.py")]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self.worker: Any = subprocess.Popen(line, text=True, **pipes, **self._options)
@@ -61,10 +70,11 @@ class Version:
             raise SystemExit(f"{arguments} failed")
         return usage.ru_utime + usage.ru_stime, None
 
-    def compare(self, *, cold: bool) -> Timed:
+    def compare(self, *, cold: bool, first_policies: bool = False) -> Timed:
         """The default ``compare``: on ``small``, or with warm kernels on a scenario like it."""
         unseen = [] if cold else ["--set", f"snr_db={5 + next(self._unseen) / 1000}"]
-        return self.python("-m", "aoi_gym", "compare", "--overwrite", *unseen, cold=cold)
+        options = self._first_policies * first_policies
+        return self.python("-m", "aoi_gym", "compare", "--overwrite", *unseen, *options, cold=cold)
 
 
 def race(works: list[Callable[[], Timed]], repeats: int) -> list[list[Timed]]:
@@ -91,6 +101,9 @@ def rows() -> Iterator[tuple[str, float, int, Any]]:
     yield "the first step, warm cache", 1, 5, lambda v: v.python("-c", FIRST_STEP)
     yield "default `compare`, cold cache", 2.5, 1, lambda v: v.compare(cold=True)
     yield "default `compare`, warm kernels, new scenario", 3.5, 1, lambda v: v.compare(cold=False)
+    for name, (cold, target) in {"cold cache": (True, 2.5), "warm kernels": (False, 3.5)}.items():
+        work = functools.partial(Version.compare, cold=cold, first_policies=True)
+        yield f"`compare` of 0.1's policies, {name}", target, 1, work
     yield "`aoi-gym --help`", 1, 9, lambda v: v.python("-m", "aoi_gym", "--help")
     for scenario, level in itertools.product(("small", "paper"), LEVELS[1:]):
         yield f"`lower_bound`, `{scenario}`, {level}", 8, 1, ("bound", scenario, level)

@@ -35,7 +35,7 @@ _COMMANDS = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    if arguments is None:
+    if own_process := arguments is None:
         atexit.register(gc.freeze)  # or Python's last sweep through numba's objects takes a second
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     app = App(
@@ -53,7 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if arguments[:1] == ["train"]:
             require_extra("agents", "train")
         with watching(arguments[:1] != [] and arguments[0] in _COMMANDS), _plain_warnings():
-            with activity("Loading", brief="numba" in sys.modules):
+            with activity("Loading", brief="numba" in sys.modules), _no_sweeps(own_process):
                 command, bound, _ = app.parse_args(
                     arguments, exit_on_error=False, print_error=False
                 )
@@ -70,6 +70,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("Stopped.", file=sys.stderr)
         return 130
     return 0
+
+
+@contextlib.contextmanager
+def _no_sweeps(wanted: bool) -> Iterator[None]:
+    """Imports make many objects and no garbage, so the collector may skip them now and later."""
+    if wanted:
+        gc.disable()
+    try:
+        yield
+    finally:
+        if wanted:
+            gc.freeze()
+            gc.enable()
 
 
 @contextlib.contextmanager

@@ -157,14 +157,18 @@ def test_a_recipe_may_take_the_new_forms_without_credit_per_ue(tmp_path):
     assert evaluate(tmp_path, "tiny", episodes=1)[str(tmp_path)].track == "model-aided"
 
 
-def test_the_numpy_agent_is_its_torch_network():
-    env = PerUeVecEnv(8, level="full-csi", scenario=SHORT, action="priority")
+@pytest.mark.parametrize("ues", [8, 1301])
+def test_the_numpy_agent_is_its_torch_network(ues):
+    scenario = load_scenario(SHORT, num_ues=ues)
+    env = PerUeVecEnv(2 * ues, level="full-csi", scenario=scenario, action="priority")
     options = {"net_arch": [9, 9], "activation_fn": torch.nn.ReLU, "ortho_init": False}
-    model = PPO("MlpPolicy", env, n_steps=8, policy_kwargs=options)
-    agent, rows = PerUeAgent(model.policy.state_dict(), SHORT, "full-csi", "priority"), env.reset()
-    agent.reset(0)
-    expected = model.predict(rows, deterministic=True)[0].T.ravel()
-    np.testing.assert_allclose(agent.act(rows.ravel()), expected, atol=1e-6)
+    model = PPO("MlpPolicy", env, n_steps=32, policy_kwargs=options)
+    agent = PerUeAgent(model.policy.state_dict(), scenario, "full-csi", "priority")
+    rows = env.reset()
+    expected = model.predict(rows, deterministic=True)[0].reshape(2, ues, 2).swapaxes(1, 2)
+    actions = agent.decide(rows.reshape(2, -1))
+    np.testing.assert_allclose(actions, expected.reshape(2, -1), atol=1e-6)
+    np.testing.assert_array_equal(agent.decide(rows[ues:].reshape(1, -1)), actions[1:])
 
 
 @pytest.mark.parametrize("level", LEVELS)

@@ -12,11 +12,12 @@ from aoi_gym import Scenario
 
 _LAYERS = ("mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net")
 _PARTS = ("weight", "bias")
+_BLOCK = 256  # UEs in one matrix product; BLAS is slower on more
 _UES_AT_ONCE = 1024  # more would leave the cache
 
 
 class PerUeAgent(BatchedPolicy):
-    """Runs in float64, with matrix products per network, so that it acts alike in any batch.
+    """Runs in float64, with matrix products within a network, so that it acts alike in any batch.
 
     Args:
         weights: The ``state_dict`` of an ``MlpPolicy`` with two hidden layers of ReLUs.
@@ -34,20 +35,29 @@ class PerUeAgent(BatchedPolicy):
             [np.asarray(weights[f"{name}.{part}"]).T.astype(float, "C") for part in _PARTS]
             for name in _LAYERS
         ]
+        self._blocks = -(-scenario.num_ues // _BLOCK)
+        self._size = -(-scenario.num_ues // self._blocks)
+        shape = _UES_AT_ONCE // self._size, self._size, 1
+        # NumPy is twice as fast where it need not broadcast.
+        self._biases = [np.tile(bias, shape) for _, bias in self._layers]
+        self._zeros = [np.zeros_like(bias) for bias in self._biases[:-1]]
 
     def decide(self, obs: np.ndarray) -> np.ndarray:
         """The most likely actions."""
-        ues = self.scenario.num_ues
-        rows, nets = obs.reshape(len(obs), ues, -1), max(_UES_AT_ONCE // ues, 1)
-        outputs = np.empty((len(obs), ues, len(self._layers[-1][1])))
-        for net in range(0, len(obs), nets):
-            for ue in range(0, ues, _UES_AT_ONCE):
-                part = slice(net, net + nets), slice(ue, ue + _UES_AT_ONCE)
-                outputs[part] = self._pass(rows[part].astype(float))
+        nets, ues, step = len(obs), self.scenario.num_ues, len(self._biases[0])
+        rows = obs.reshape(nets, ues, -1)
+        if missing := self._blocks * self._size - ues:
+            rows = np.concatenate([rows, rows[:, :missing]], axis=1)
+        rows = rows.reshape(nets * self._blocks, self._size, -1)
+        parts = [self._pass(rows[first : first + step]) for first in range(0, len(rows), step)]
+        outputs = np.concatenate(parts).reshape(nets, ues + missing, -1)[:, :ues]
         return as_actions(joined(outputs, self.scenario), self.action)
 
-    def _pass(self, units: np.ndarray) -> np.ndarray:
-        for place, (weight, bias) in enumerate(self._layers):
-            units = (np.maximum(units, 0, out=units) if place else units) @ weight
-            units += bias
+    def _pass(self, rows: np.ndarray) -> np.ndarray:
+        units, count = rows.astype(float), len(rows)
+        for place, (weight, _) in enumerate(self._layers):
+            units = units @ weight
+            units += self._biases[place][:count]
+            if place < len(self._zeros):
+                np.maximum(units, self._zeros[place][:count], out=units)
         return units
