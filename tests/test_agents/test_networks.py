@@ -56,7 +56,7 @@ def test_reordering_ues_reorders_the_action_and_reordering_bands_does_nothing():
 
 
 def test_spaces_without_a_row_per_ue_are_refused():
-    with pytest.raises(InputError, match="action='priority' or 'select'"):
+    with pytest.raises(InputError, match="action='priority', 'select' or 'worth'"):
         PPO(SharedUePolicy, gym.make(env_id("blind"), action="allocation"))
 
 

@@ -115,7 +115,7 @@ def test_a_file_overrides_the_recipe_and_single_settings_override_both(tmp_path)
         ({"vary": {"num_ues": [4, 8]}}, "keep num_ues the same"),
         ({"vary": {"snr_db": "0..9"}}, "give a track"),
         ({"track": "model-aid"}, "did you mean 'model-aided'"),
-        ({"track": "model-aided", "algo": "sac"}, "recipe|action for sac"),
+        ({"track": "model-aided", "algo": "sac"}, "with PPO: drop algo='sac'"),
         ({"track": "model-aided", "params": {"action": "priority"}}, "acts by 'worth'"),
         ({"track": "model-free", "params": {"reward": "log"}}, "needs reward='cost'"),
         ({"track": "model-free", "params": {"shared_noise": True}}, "needs shared_noise"),

@@ -43,7 +43,7 @@ class _First(BatchedPolicy):
 
     def __init__(self, level: str, scenario: Scenario) -> None:
         super().__init__(scenario.known_at(level))
-        self.level = level
+        self.level, self.name = level, f"ppo-{level}"
         self._columns = OwnColumns(scenario, as_trained(scenario, ()), level, "vector")
         self._weights = _weights(f"ppo-{level}", "policy.mlp_extractor.actor.ues.")
         _label(self, f"ppo-{level}", scenario)

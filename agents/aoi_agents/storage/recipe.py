@@ -90,6 +90,8 @@ def load_recipe(
         layer.setdefault("credit", "ue")
     name = f"ppo-{level}" if chosen == "ppo" else chosen
     if per_ue(layer):
+        if chosen != "ppo":
+            raise InputError(f"a track, and credit per UE, train with PPO: drop algo={chosen!r}")
         name = "ppo-priority" if layer.get("action") == "priority" else "ppo-worth"
     base = _read(RECIPES[name])
     if cost_scale is not None and not per_ue(layer) and layer.get("reward", "cost") == "cost":
