@@ -15,7 +15,7 @@ from aoi_gym.simulator.state import Clock, Known, Listed, State
 
 
 class _Ring(NamedTuple):
-    """Each array starts with (B, d). A channel is in it only in the slot of its change."""
+    """Each array starts with (d, B). A channel is in it only in the slot of its change."""
 
     aoi: np.ndarray
     ack: np.ndarray
@@ -45,7 +45,7 @@ class Delay(Mechanism):
         held = known.aoi, known.ack, known.packet_age, known.battery
         self._ring = _Ring(
             *(
-                np.zeros((nets, slots, *one.shape[1:]), one.dtype)
+                np.zeros((slots, nets, *one.shape[1:]), one.dtype)
                 for one in (*held, changed.size, changed.ues, known.rssi, known.snr)
             )
         )
@@ -55,13 +55,14 @@ class Delay(Mechanism):
         s, late, ring = self.scenario, self.late.known, self._ring
         snr_db = s.per_ue("snr_db").clip(-DB_LIMIT, DB_LIMIT)
         # An age comes out older by the delay, so these give the ages 1, 2, 3, …
-        before = np.arange(1 - s.feedback_delay_slots, 1)[:, None]
-        ring.aoi[nets] = ring.packet_age[nets] = before
-        ring.ack[nets], ring.battery[nets] = 1, s.per_ue("battery")[: late.battery.shape[1]]
-        ring.changes[nets] = 0
-        ring.changes[nets, 0], ring.changed[nets, 0] = s.num_ues, np.arange(s.num_ues)
-        ring.rssi[nets, 0] = from_db(snr_db)
-        ring.snr[nets, 0] = from_db(snr_db)[: late.snr.shape[1], None]
+        before = np.arange(1 - s.feedback_delay_slots, 1)[:, None, None]
+        ring.aoi[:, nets] = ring.packet_age[:, nets] = before
+        ring.ack[:, nets] = 1
+        ring.battery[:, nets] = s.per_ue("battery")[: late.battery.shape[1]]
+        ring.changes[:, nets] = 0
+        ring.changes[0, nets], ring.changed[0, nets] = s.num_ues, np.arange(s.num_ues)
+        ring.rssi[0, nets] = from_db(snr_db)
+        ring.snr[0, nets] = from_db(snr_db)[: late.snr.shape[1], None]
 
     def calls(self) -> Iterator[Call]:
         """After all that is measured."""
@@ -74,35 +75,35 @@ class Delay(Mechanism):
 def _pass_on(
     clock: Clock, now: Known, changed: Listed, late: Known, changed_late: Listed, ring: _Ring
 ) -> None:
-    delay, bands = ring.aoi.shape[1], ring.snr.shape[3] * (ring.snr.shape[2] > 0)
+    delay, bands = len(ring.aoi), ring.snr.shape[3] * (ring.snr.shape[2] > 0)
     for net in range(len(clock.key)):
         if not clock.active[net]:
             continue
         at = clock.slot[net] % delay
         for kind in range(2):
-            held = ring.packet_age[net, at] if kind else ring.aoi[net, at]
+            held = ring.packet_age[at, net] if kind else ring.aoi[at, net]
             out = late.packet_age[net] if kind else late.aoi[net]
             new = now.packet_age[net] if kind else now.aoi[net]
             for ue in range(len(held)):
                 out[ue], held[ue] = held[ue] + delay, new[ue]
-        ack, late_ack, new_ack = ring.ack[net, at], late.ack[net], now.ack[net]
+        ack, late_ack, new_ack = ring.ack[at, net], late.ack[net], now.ack[net]
         for ue in range(len(ack)):
             late_ack[ue], ack[ue] = ack[ue], new_ack[ue]
-        charge, late_charge, new_charge = ring.battery[net, at], late.battery[net], now.battery[net]
+        charge, late_charge, new_charge = ring.battery[at, net], late.battery[net], now.battery[net]
         for ue in range(len(charge)):
             late_charge[ue], charge[ue] = charge[ue], new_charge[ue]
 
-        changed_late.size[net] = ring.changes[net, at]
-        for place in range(ring.changes[net, at]):
-            changed_late.ues[net, place] = ue = ring.changed[net, at, place]
-            late.rssi[net, ue] = ring.rssi[net, at, place]
-            late.rssi_db[net, ue] = to_db(ring.rssi[net, at, place])
+        changed_late.size[net] = ring.changes[at, net]
+        for place in range(ring.changes[at, net]):
+            changed_late.ues[net, place] = ue = ring.changed[at, net, place]
+            late.rssi[net, ue] = ring.rssi[at, net, place]
+            late.rssi_db[net, ue] = to_db(ring.rssi[at, net, place])
             for band in range(bands):
-                late.snr[net, ue, band] = ring.snr[net, at, place, band]
-                late.snr_db[net, ue, band] = to_db(ring.snr[net, at, place, band])
-        ring.changes[net, at] = changed.size[net]
+                late.snr[net, ue, band] = ring.snr[at, net, place, band]
+                late.snr_db[net, ue, band] = to_db(ring.snr[at, net, place, band])
+        ring.changes[at, net] = changed.size[net]
         for place in range(changed.size[net]):
-            ring.changed[net, at, place] = ue = changed.ues[net, place]
-            ring.rssi[net, at, place] = now.rssi[net, ue]
+            ring.changed[at, net, place] = ue = changed.ues[net, place]
+            ring.rssi[at, net, place] = now.rssi[net, ue]
             for band in range(bands):
-                ring.snr[net, at, place, band] = now.snr[net, ue, band]
+                ring.snr[at, net, place, band] = now.snr[net, ue, band]

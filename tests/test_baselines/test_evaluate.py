@@ -4,6 +4,7 @@ import io
 import json
 import operator
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -211,3 +212,17 @@ def test_an_edited_results_file_prints_or_is_refused_in_one_line(tmp_path, versi
             except InputError as error:
                 refused += "results.json" in str(error)
     assert refused > 500
+
+
+def test_memory_does_not_grow_with_episodes_times_ues():
+    scenario = load_scenario("paper", num_ues=4000, episode_slots=300, warmup_slots=0)
+
+    def peak(episodes):
+        tracemalloc.start()
+        evaluate("round-robin", scenario, episodes=episodes)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    peak(1)
+    assert peak(100) < 1.1 * peak(12)

@@ -19,6 +19,11 @@ class Figures(dict[str, list[float]]):
 
     totals: Totals | None = None
 
+    def absorb(self, other: "Figures | None") -> None:
+        """Take over another's totals, so that memory does not grow with episodes × UEs."""
+        if other is not None:
+            self.totals, other.totals = added([self.totals, other.totals]), {}
+
 
 def ccdf_ages(count: int) -> np.ndarray:
     """The first ages at which the CCDF is kept: each up to 128, and then 32 per doubling."""

@@ -130,11 +130,14 @@ class Experiment:
             done = journal.finished(self._usable) if journal else {}
             batches = list(self._missing(done, jobs))
             work.done += episodes - sum(batch.end - batch.first for batch in batches)
+            latest: dict[tuple[int, int], Figures] = {}
             with activity("Playing the episodes", brief=not batches):
                 for batch, figures in run_all((batch, self._call(batch)) for batch in batches):
                     done[batch], work.done = figures, work.done + batch.end - batch.first
                     if journal:
                         journal.keep(batch, figures)
+                    figures.absorb(latest.get(batch[:2]))
+                    latest[batch[:2]] = figures
             by_kind: list[dict[str, float]] = [{} for _ in self.scenarios]
             for (_, point, kind), bound in find("Computing the lower bounds", bounds).items():
                 by_kind[point] |= {} if bound is None else {kind: bound}
