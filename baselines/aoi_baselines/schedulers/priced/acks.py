@@ -27,6 +27,7 @@ from aoi_gym.toolkit.model import age_scale, fade_chance, mean_nominal, mean_rec
 _LEAST_GRANTS = 2.0  # of a UE while its channel lasts; with fewer, what it learns comes too late
 _MOST_BANDS = 32  # time grows with their square, and an ACK says ever less about each
 _MOST_COVARIANCES = 2 * 10**7
+_TILT = 1e-4  # between equal bands; or rounding, which differs among machines, would choose
 
 
 class _Knowledge(NamedTuple):
@@ -146,7 +147,8 @@ def _begin(model: RssiModel, k: _Knowledge, o: Offers, net: int, ue: int, total:
         overlap += (sizes[band] / total) ** 2
     own = between_bands / (1 - overlap)
     for band in range(len(sizes)):
-        k.mean[net, ue, band], o.belief[net, ue, band, DISPERSION] = nats, spread
+        k.mean[net, ue, band] = nats * (1 - _TILT * math.sqrt(band))
+        o.belief[net, ue, band, DISPERSION] = spread
         for other in range(len(sizes)):
             tied = sizes[band] * sizes[other] / (total * total * overlap)
             k.covariance[net, ue, band, other] = between_channels + own * ((band == other) - tied)
