@@ -9,6 +9,7 @@ import pytest
 from aoi_baselines import evaluate, load_results, suite
 from aoi_baselines.evaluation import experiment
 from aoi_baselines.evaluation import suite as running
+from aoi_baselines.reports.intervals import interval
 from aoi_baselines.reports.leaderboard import REFERENCE, _ratio
 from aoi_baselines.schedulers.best import BEST
 from aoi_baselines.tasks import TASKS
@@ -76,6 +77,14 @@ def test_the_scores_interval_covers_95_percent(seeds):
         low, high = _ratio("own", tasks).ci95
         covered += low <= 2 * np.exp(0.4**2 * (1.5**2 - 1) / 2) <= high
     assert 0.92 <= covered / 600 <= (0.975 if seeds == 1 else 1)
+
+
+def test_seeds_that_play_as_the_best_scheduler_do_not_differ_from_it():
+    for best in np.random.default_rng(0).gamma(9, size=(30, 1, 100)):
+        sides = {"own": best.repeat(3, axis=0), REFERENCE: best}
+        task = {n: SimpleNamespace(goal="cost", episodes={"cost": v}) for n, v in sides.items()}
+        assert _ratio("own", [task]) == (1, (1, 1))
+        assert interval(*sides.values()) == (0, 0)
 
 
 def test_the_command_resumes_spreads_and_stores(command, monkeypatch):

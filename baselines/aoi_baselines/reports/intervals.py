@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.special import stdtrit
 
+_ROUNDING = 1e-13  # by which the mean of several equal seeds may differ from one of them
+
 
 def interval(values: np.ndarray, minus: np.ndarray | None = None) -> tuple[float, float] | None:
     """Student's interval for the mean of `values`, shape (training seeds, episodes).
@@ -22,4 +24,6 @@ def interval(values: np.ndarray, minus: np.ndarray | None = None) -> tuple[float
     unit = 2.0 ** int(np.frexp(max(np.abs(m).max() for m in parts))[1])
     squares = [stdtrit(len(m) - 1, 0.975) ** 2 * (m / unit).var(ddof=1) / len(m) for m in parts]
     mean, half = float(values.mean() - minus.mean()), float(unit * np.sqrt(sum(squares)))
+    if abs(mean) + half <= _ROUNDING * abs(minus.mean()):
+        return 0.0, 0.0
     return mean - half, mean + half

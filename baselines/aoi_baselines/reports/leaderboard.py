@@ -56,6 +56,7 @@ def _ratio(name: str, tasks: Sequence[Results]) -> Ratio:
     ratio = float(np.prod(means[0] / means[1]) ** (1 / len(tasks)))
     relative = (own / np.maximum(means[0], 1e-300)).mean(axis=0), (best / means[1]).mean(axis=0)
     low, high = interval(*relative) or (0, 0)
+    ratio = 1.0 if (own == best).all() else ratio
     return Ratio(ratio, (ratio * float(np.exp(low)), ratio * float(np.exp(high))))
 
 

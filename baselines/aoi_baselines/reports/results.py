@@ -165,7 +165,8 @@ def check_metrics(metrics: Any) -> dict[str, Any]:
 def _estimate(episodes: Episodes, reference: Episodes, name: str) -> Estimate:
     own, other = np.array(episodes[name]), np.array(reference[name])
     paired = interval(own - own) if episodes is reference else interval(own, other)
-    return Estimate(float(own.mean()), interval(own), float(own.mean() - other.mean()), paired)
+    difference = 0.0 if paired == (0, 0) else float(own.mean() - other.mean())
+    return Estimate(float(own.mean()), interval(own), difference, paired)
 
 
 def summarise(
