@@ -12,9 +12,11 @@ demo: .venv/.agents
 	$(BIN)/aoi-gym compare --scenario factory-v1 --out $$run/compare \
 		--policies priced-csi recursive $$run/agent --labels priced-csi recursive "new agent"
 
+# The longest files go first, so that both workers end together.
 test: lint
 	$(BIN)/mkdocs build
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder \
+		tests/test_project tests/test_agents tests/test_baselines tests/test_gym
 
 # The manual, in site/. A broken link fails the build.
 docs: .venv/.docs
